@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := core physics catalog ingest pipelines services
+
+# A strict editable install links each file, so adding or removing one calls for a new link tree.
+FILES := $(shell find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
+LINKED := .venv/linked-$(FILES)
+
+.PHONY: install demo test lint check-install lock clean
+
+install: $(LINKED)
+
+demo: install
+	$(BIN)/clathra demo $(ARGS)
+
+test: install
+	$(BIN)/pytest $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-install: install
+	bash .ci/check-install
+
+lock:
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.txt
+
+clean:
+	rm -rf .venv build *.egg-info
+
+.venv/requirements: requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Clathra needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.txt
+	touch $@
+
+$(LINKED): .venv/requirements pyproject.toml
+	rm -f .venv/linked-*
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation \
+		--config-settings editable_mode=strict --editable .
+	touch $@

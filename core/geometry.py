@@ -1,0 +1,133 @@
+"""Lines and footprints on the WGS 84 ellipsoid, safe across 180 degrees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyproj
+import shapely
+from scipy.spatial import KDTree
+from shapely.affinity import translate
+
+from clathra.arrays import Array, Values
+from clathra.errors import ClathraError
+
+GEOD = pyproj.Geod(ellps="WGS84")
+
+
+def wrap_longitude(lon: Values) -> Array:
+    """Bring longitudes into -180…180, leaving those already there untouched."""
+    return np.where(np.abs(lon) <= 180, lon, (np.asarray(lon) + 180) % 360 - 180)
+
+
+def metres_between(lon: Values, lat: Values, other_lon: Values, other_lat: Values) -> Array:
+    ends = [np.array(part, float) for part in np.broadcast_arrays(lon, lat, other_lon, other_lat)]
+    return np.reshape(GEOD.inv(*(part.ravel().tolist() for part in ends))[2], ends[0].shape)
+
+
+def nearest_positions(lon: Array, lat: Array, to_lon: Array, to_lat: Array) -> tuple[Array, Array]:
+    """Return the flat index of the position nearest to each target, and how far it is in metres."""
+    lon, lat = np.ravel(lon), np.ravel(lat)
+    index = KDTree(_on_sphere(lon, lat)).query(_on_sphere(to_lon, to_lat))[1]
+    return index, metres_between(lon[index], lat[index], to_lon, to_lat)
+
+
+def _on_sphere(lon: Array, lat: Array) -> Array:
+    lon, lat = np.radians(lon), np.radians(lat)
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def local_plane(lon: float, lat: float) -> pyproj.CRS:
+    """Return a projection in metres that is true near a position."""
+    return pyproj.CRS(proj="aeqd", lon_0=float(lon), lat_0=float(lat), datum="WGS84")
+
+
+def transform(source: Any, target: Any, x: Values, y: Values) -> tuple[Array, Array]:
+    """Transform coordinates between two CRSs, east first."""
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    # pyproj takes an array of one for a scalar, so there is always one more.
+    moved = transformer.transform(np.append(x, np.nan), np.append(y, np.nan))
+    return moved[0][:-1].reshape(np.shape(x)), moved[1][:-1].reshape(np.shape(y))
+
+
+@dataclass(frozen=True)
+class Track:
+    """A line of geodesic segments whose vertices have ascending distances in metres."""
+
+    distance: Array
+    lon: Array
+    lat: Array
+
+    @classmethod
+    def through(cls, vertices: Sequence[tuple[float, float]] | Array) -> Self:
+        """Measure a line of (lon, lat) vertices from its first one."""
+        lon, lat = np.asarray(vertices, float).T
+        steps = metres_between(lon[:-1], lat[:-1], lon[1:], lat[1:])
+        moved = np.r_[True, steps > 0]
+        if moved.sum() < 2:
+            raise ClathraError("The line has no length", "Give two different points")
+        return cls(np.r_[0, np.cumsum(steps)][moved], wrap_longitude(lon[moved]), lat[moved])
+
+    def position(self, distance: Array) -> tuple[Array, Array]:
+        """Return lon and lat at each distance, going straight on beyond either end."""
+        if self.distance.size == 1:
+            return np.full(distance.shape, self.lon[0]), np.full(distance.shape, self.lat[0])
+        start = np.clip(np.searchsorted(self.distance, distance) - 1, 0, self.distance.size - 2)
+        lon, lat = self.lon[start].tolist(), self.lat[start].tolist()
+        azimuth, _, length = GEOD.inv(
+            lon, lat, self.lon[start + 1].tolist(), self.lat[start + 1].tolist()
+        )
+        share = (distance - self.distance[start]) / np.diff(self.distance)[start]
+        lon, lat, _ = GEOD.fwd(lon, lat, azimuth, (share * length).tolist())
+        return wrap_longitude(np.asarray(lon)), np.asarray(lat)
+
+    def between(self, start: float, end: float) -> "Track":
+        """Return the part from `start` to `end`, with a vertex at least every kilometre."""
+        inner = self.distance[(self.distance > start) & (self.distance < end)]
+        count = min(int((end - start) // 1000), 10_000) + 2
+        distance = np.union1d(np.linspace(start, end, count), inner)
+        return Track(distance, *self.position(distance))
+
+
+def line_footprint(lon: Array, lat: Array) -> shapely.Geometry:
+    """Return the point or line through the positions, cut in two where it crosses 180 degrees."""
+    points = np.column_stack([np.unwrap(np.ravel(lon), period=360), np.ravel(lat)])
+    if (points == points[0]).all():
+        return shapely.Point(points[0])
+    return cut_at_antimeridian(shapely.LineString(points).simplify(1e-6))
+
+
+def cut_at_antimeridian(shape: shapely.Geometry) -> shapely.Geometry:
+    """Bring a line or polygon with unwrapped longitudes into -180…180, as GeoJSON requires."""
+    west, _, east, _ = shape.bounds
+    if west >= -180 and east <= 180:
+        return shape
+    parts = [
+        translate(part, -turn)
+        for turn in (-360, 0, 360)
+        for part in shapely.get_parts(shape & shapely.box(turn - 180, -90, turn + 180, 90))
+        if not part.is_empty and shapely.get_dimensions(part) == shapely.get_dimensions(shape)
+    ]
+    is_line = shapely.get_dimensions(shape) == 1
+    return shapely.MultiLineString(parts) if is_line else shapely.MultiPolygon(parts)
+
+
+def bounding_box(shape: shapely.Geometry) -> list[float]:
+    """Return the narrowest west, south, east, north; west exceeds east across 180 degrees."""
+    return enclosing_box(shapely.bounds(shapely.get_parts(shape)).tolist())
+
+
+def enclosing_box(boxes: Sequence[Sequence[float]]) -> list[float]:
+    """Return the narrowest box around boxes, any of which may cross 180 degrees."""
+    spans = sorted(
+        span
+        for west, _, east, _ in boxes
+        for span in ([(west, east)] if west <= east else [(west, 180.0), (-180.0, east)])
+    )
+    wests, easts = np.array(spans).T
+    reached = np.maximum.accumulate(easts)
+    # The box is what remains of the circle after its widest empty stretch.
+    widest = int(np.argmax(np.r_[wests[0] + 360 - reached[-1], wests[1:] - reached[:-1]]))
+    south, north = min(box[1] for box in boxes), max(box[3] for box in boxes)
+    return [float(wests[widest]), float(south), float(reached[widest - 1]), float(north)]

@@ -1,0 +1,107 @@
+"""Geometry of grids and volumes: regular cells whose x and y ascend, in the CRS of `crs`."""
+
+import numpy as np
+import pyproj
+import shapely
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.geometry import cut_at_antimeridian, transform, wrap_longitude
+from clathra.region import Region
+
+
+def cell_size(grid: xr.Dataset) -> tuple[float, float]:
+    """Return the height and width of a cell."""
+    return float(grid["y"].attrs["step"]), float(grid["x"].attrs["step"])
+
+
+def grid_coordinates(x: Array, y: Array, steps: tuple[float, float], crs: str) -> xr.Dataset:
+    """Return an empty grid with its CRS as rioxarray and GDAL read it, and `lon` and `lat`."""
+    import rioxarray  # noqa: F401  slow to import; it registers the rio accessor
+
+    lon, lat = transform(crs, 4326, *np.meshgrid(x, y))
+    places = {"x": x, "y": y, "lon": (("y", "x"), wrap_longitude(lon)), "lat": (("y", "x"), lat)}
+    grid: xr.Dataset = xr.Dataset(coords=places).rio.write_crs(crs).rio.write_coordinate_system()
+    grid["y"].attrs["step"], grid["x"].attrs["step"] = map(float, steps)
+    return grid.assign_attrs(crs=crs)
+
+
+def cell_areas(grid: xr.Dataset) -> Array:
+    """Return each projected cell's true area in m2, which a projection may stretch."""
+    factors = pyproj.Proj(grid.attrs["crs"]).get_factors(grid["lon"].values, grid["lat"].values)
+    return np.asarray(np.prod(cell_size(grid)) / np.asarray(factors.areal_scale))
+
+
+def grid_positions(grid: xr.Dataset, lon: Array, lat: Array) -> tuple[Array, Array]:
+    """Return the fractional row and column of each position; cell centres are whole numbers."""
+    x, y = transform(4326, grid.attrs["crs"], lon, lat)
+    if pyproj.CRS(grid.attrs["crs"]).is_geographic:
+        middle = float(grid["x"].mean())
+        x = middle + wrap_longitude(x - middle)
+    height, width = cell_size(grid)
+    return (y - float(grid["y"][0])) / height, (x - float(grid["x"][0])) / width
+
+
+def outline(grid: xr.Dataset) -> shapely.Polygon:
+    """Return the outer edge of the cells, in the grid's CRS."""
+    height, width = cell_size(grid)
+    x, y = grid["x"].values, grid["y"].values
+    return shapely.box(x[0] - width / 2, y[0] - height / 2, x[-1] + width / 2, y[-1] + height / 2)
+
+
+def in_degrees(shape: shapely.Geometry, grid: xr.Dataset) -> shapely.Geometry:
+    """Return a polygon of the grid's CRS in longitudes that run on past 180 degrees."""
+    middle = float(grid["lon"][grid.sizes["y"] // 2, grid.sizes["x"] // 2])
+
+    def move(points: Array) -> Array:
+        lon, lat = transform(grid.attrs["crs"], 4326, *points.T)
+        return np.column_stack([middle + wrap_longitude(lon - middle), np.clip(lat, -90, 90)])
+
+    return shapely.transform(shape.segmentize(shape.length / 200), move)
+
+
+def footprint_text(shape: shapely.Geometry, grid: xr.Dataset) -> str:
+    """Return a polygon of the grid's CRS as the WKT that the `footprint` attribute holds."""
+    degrees = shapely.make_valid(in_degrees(shape, grid), method="structure").simplify(1e-6)
+    return str(shapely.to_wkt(shapely.orient_polygons(cut_at_antimeridian(degrees)), 7))
+
+
+def share_inside(grid: xr.Dataset, region: Region) -> Array:
+    """Return the share of each cell that lies in a region."""
+    height, width = cell_size(grid)
+    shares = np.zeros((grid.sizes["y"], grid.sizes["x"]))
+    # Ground far from the grid may not project at all, so it is cut off first.
+    around = in_degrees(outline(grid).buffer(2 * max(height, width)), grid).envelope
+    nearby = region.near(around.centroid.x) & around
+    if not nearby.area:
+        return shares
+
+    def in_cells(points: Array) -> Array:
+        return np.column_stack(grid_positions(grid, *points.T)) + 0.5
+
+    polygons = shapely.multipolygons([part for part in shapely.get_parts(nearby) if part.area])
+    shape = shapely.make_valid(shapely.transform(polygons.segmentize(_EDGE_STEP), in_cells))
+    _fill_shares(shares, shape, 0, 0)
+    return shares
+
+
+_EDGE_STEP = 0.002  # degrees; an edge straight in degrees bends by millimetres over this
+
+
+def _fill_shares(shares: Array, shape: shapely.Geometry, row: int, column: int) -> None:
+    """Halve the window until it is wholly inside, wholly outside or small."""
+    rows, columns = shares.shape
+    shape = shape & shapely.box(row, column, row + rows, column + columns)
+    if shape.area <= 0 or shape.area >= shares.size - 1e-9:
+        shares[...] = shape.area > 0
+    elif shares.size <= 64:
+        top, left = np.mgrid[row : row + rows, column : column + columns]
+        shares[...] = shapely.area(
+            shapely.intersection(shapely.box(top, left, top + 1, left + 1), shape)
+        )
+    elif rows >= columns:
+        _fill_shares(shares[: rows // 2], shape, row, column)
+        _fill_shares(shares[rows // 2 :], shape, row + rows // 2, column)
+    else:
+        _fill_shares(shares[:, : columns // 2], shape, row, column)
+        _fill_shares(shares[:, columns // 2 :], shape, row, column + columns // 2)

@@ -1,0 +1,136 @@
+"""The kinds of dataset, and the one normalised form that each has."""
+
+from collections.abc import Hashable, Iterable
+from enum import StrEnum
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.errors import ClathraError
+from clathra.geometry import Track, line_footprint
+from clathra.vocabulary import VOCABULARY, attributes
+
+
+class Kind(StrEnum):
+    LOG = "log"
+    CORE = "core"
+    MODEL = "model"
+    SECTION = "section"
+    SOUNDINGS = "soundings"
+    GRID = "grid"
+    VOLUME = "volume"
+    INVENTORY = "inventory"
+
+
+_CELLS = ("depth", "depth_top", "depth_bottom")
+_COORDINATES = {
+    Kind.LOG: ("lon", "lat", *_CELLS),
+    Kind.CORE: ("lon", "lat", "depth"),
+    Kind.MODEL: ("distance", "depth", "track_distance", "track_lon", "track_lat"),
+    Kind.SECTION: ("lon", "lat", "distance", "distance_start", "distance_end", *_CELLS),
+    Kind.SOUNDINGS: ("lon", "lat", "distance", "offset"),
+    Kind.GRID: ("lon", "lat", "x", "y"),
+    Kind.VOLUME: ("lon", "lat", "x", "y", "cell_area", *_CELLS),
+    Kind.INVENTORY: ("statistic",),
+}
+
+
+def kind_of(cube: xr.Dataset) -> Kind:
+    return Kind(cube.attrs["kind"])
+
+
+def normalise(
+    cube: xr.Dataset, kind: Kind, notes: Iterable[str] = (), warnings: Iterable[str] = ()
+) -> xr.Dataset:
+    """Label a dataset as one of its kind, and refuse it if it breaks that kind's form.
+
+    Notes say what was done to the data. Warnings say why a number may mislead, and pass on to
+    everything derived from the dataset.
+    """
+    if missing := [name for name in _COORDINATES[kind] if name not in cube.coords]:
+        raise ClathraError(f"A {kind} needs the coordinates {', '.join(missing)}")
+    for name in {"depth", "distance"} & set(cube.dims):
+        if not (np.diff(cube[name].values) >= 0).all():
+            raise ClathraError(f"The {name} of a {kind} must ascend")
+    cube = cube.copy()
+    for key, variable in cube.variables.items():
+        if key in VOCABULARY:
+            standard = attributes(str(key))
+            variable.attrs = standard | variable.attrs
+            if variable.attrs["units"] != standard["units"]:
+                raise ClathraError(f"'{key}' must be in {standard['units']}")
+        if key in cube.data_vars and "x" in variable.dims:
+            variable.attrs = variable.attrs | {"grid_mapping": "spatial_ref"}
+    return cube.assign_attrs(
+        Conventions="CF-1.11",
+        kind=str(kind),
+        notes=list(dict.fromkeys([*cube.attrs.get("notes", []), *notes])),
+        warnings=list(dict.fromkeys([*cube.attrs.get("warnings", []), *warnings])),
+    )
+
+
+def horizontal_dimensions(cube: xr.Dataset) -> tuple[Hashable, ...]:
+    """Return the dimensions along which columns stand: none for a hole, one for a line."""
+    return cube["lon"].dims if "lon" in cube.coords else ()
+
+
+def track_coordinates(track: Track) -> dict[str, tuple[str, Array, dict[str, str]]]:
+    """Return the coordinates that place a model's distances on the seafloor."""
+    return {
+        f"track_{name}": ("track", getattr(track, name), attributes(name))
+        for name in ("distance", "lon", "lat")
+    }
+
+
+def column_edges(section: xr.Dataset) -> Array:
+    return np.append(section["distance_start"].values, section["distance_end"].values[-1])
+
+
+def track_of(cube: xr.Dataset) -> Track:
+    """Return the line of a model, or of a section from its first edge to its last."""
+    if "track" in cube.dims:
+        return Track(*(cube[f"track_{name}"].values for name in ("distance", "lon", "lat")))
+    stored = cube.attrs["track"]
+    return Track(*(np.array(stored[name], float) for name in ("distance", "lon", "lat")))
+
+
+def track_attribute(track: Track) -> dict[str, list[float]]:
+    """Return a section's line in the form that `track_of` reads."""
+    return {name: getattr(track, name).tolist() for name in ("distance", "lon", "lat")}
+
+
+def footprint(cube: xr.Dataset) -> shapely.Geometry | None:
+    """Return where the dataset lies, or None if it has no place of its own."""
+    if "footprint" in cube.attrs:
+        return shapely.from_wkt(cube.attrs["footprint"])
+    if "track" in cube.dims or "track" in cube.attrs:
+        track = track_of(cube)
+        return line_footprint(track.lon, track.lat)
+    if "lon" in cube.coords and not cube["lon"].ndim:
+        return shapely.Point(float(cube["lon"]), float(cube["lat"]))
+    return None
+
+
+def depth_range(cube: xr.Dataset) -> tuple[float, float] | None:
+    """Return the shallowest and deepest ground that the dataset describes, below seafloor."""
+    if "depth_range" in cube.attrs:
+        top, bottom = cube.attrs["depth_range"]
+        return float(top), float(bottom)
+    if "depth_top" in cube.coords:
+        return float(cube["depth_top"].min()), float(cube["depth_bottom"].max())
+    if "depth" in cube.coords:
+        return float(cube["depth"].min()), float(cube["depth"].max())
+    return None
+
+
+def skeleton(cube: xr.Dataset) -> xr.Dataset:
+    """Return a dataset's cells and place without its variables, for a product on the same cells."""
+    bare = cube.drop_vars(list(cube.data_vars))
+    bare.attrs = {
+        key: cube.attrs[key]
+        for key in ("track", "footprint", "crs", "layered")
+        if key in cube.attrs
+    }
+    return bare

@@ -1,0 +1,26 @@
+"""A model's cells as ragged arrays of nodes, rings and cells, in the manner of CF geometries."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from clathra.arrays import Array
+
+
+def polygon_coordinates(polygons: Array) -> dict[str, Any]:
+    """Encode polygons in (distance along the line, metres below sea level)."""
+    _, nodes, (ring_starts, cell_starts) = shapely.to_ragged_array(polygons)
+    return {
+        "node_distance": ("node", nodes[:, 0], {"long_name": "distance of node", "units": "m"}),
+        "node_z": ("node", nodes[:, 1], {"long_name": "node below sea level", "units": "m"}),
+        "node_count": ("ring", np.diff(ring_starts), {"long_name": "nodes in each closed ring"}),
+        "ring_count": ("cell", np.diff(cell_starts), {"long_name": "rings: outline, then holes"}),
+    }
+
+
+def polygons_of(model: xr.Dataset) -> Array:
+    nodes = np.column_stack([model["node_distance"].values, model["node_z"].values])
+    starts = [np.r_[0, np.cumsum(model[name].values)] for name in ("node_count", "ring_count")]
+    return np.asarray(shapely.from_ragged_array(shapely.GeometryType.POLYGON, nodes, starts))

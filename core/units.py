@@ -1,0 +1,102 @@
+"""Convert values from units as files spell them to the vocabulary's unit."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from clathra.arrays import Array
+
+if TYPE_CHECKING:
+    import pint
+
+Conversion = Callable[[Array], Array]
+
+
+def _spelt(spellings: str, meaning: str | float) -> dict[str, str | float]:
+    return dict.fromkeys(spellings.split(), meaning)
+
+
+# By target unit, since 'mm' and 'M' mean different things for a length and a concentration.
+# A number is a factor; text is what pint calls the unit.
+_SPELLINGS: dict[str, dict[str, str | float]] = {
+    "m": {
+        **_spelt("m mbsf mcd mbsl mbrf meter meters metre metres", 1),
+        **_spelt("f ft feet fbsf", 0.3048),
+        **_spelt(".1in 0.1in", 0.00254),
+        "cmbsf": 0.01,
+    },
+    "ohm m": {
+        **_spelt("ohmm ohmmeter ohmmeters ohmmetre ohmmetres ωm", 1),
+        **_spelt("mmho/m ms/m", "mS/m"),
+        **_spelt("mho/m s/m", "S/m"),
+    },
+    "1": {
+        **_spelt("1 fraction frac dec decimal v/v m3/m3 cm3/cm3 ft3/ft3 cfcf none unitless", 1),
+        **_spelt("% percent pct pu p.u. vol% %vol", 0.01),
+    },
+    "m/s": {**_spelt("m/s ms1", 1), "kms1": 1000, "f/s": "ft/s", "us/f": "us/ft"},
+    "kg/m3": {**_spelt("kg/m3 k/m3 kgm3", 1), **_spelt("g/cm3 g/cc g/c3 gm/cc gcm3 gcc", 1000)},
+    "gAPI": _spelt("gapi api apiunits", 1),
+    "mM": {**_spelt("mm mmol/l mol/m3", 1), "mg/l": 1 / 35.453, "g/l": 1000 / 35.453},
+    "1e-3": _spelt("psu pss pss78 1 1e3 ppt ‰ permil", 1),
+    "degC": {**_spelt("degc °c c celsius", 1), **_spelt("degf °f f", "degF"), "k": "K"},
+    "degrees_east": _spelt("degreeseast degreeeast deg degree degrees ° °e dege dd", 1),
+    "degrees_north": _spelt("degreesnorth degreenorth deg degree degrees ° °n degn dd", 1),
+}
+_PINT_TARGETS = {"m", "ohm m", "m/s", "kg/m3", "mM", "degC"}
+_RECIPROCAL_TARGETS = {"ohm m", "m/s"}  # conductivity and slowness
+_DEPTH_SCALE = re.compile(r"[ ,]+(csf|csf-[ab]|ccsf|wmsf|wsf|lsf|dsf|bsf|wrf|lrf|drf)$", re.I)
+_LOGARITHM = re.compile(r"log10[ _(]*(.+?)\)?", re.I)
+_PLAIN_UNIT = re.compile(r"[^\W\d]{1,20}\d?([ /*][^\W\d]{1,20}\d?){0,2}")
+
+
+@functools.cache
+def conversion(units: str, target: str) -> Conversion | None:
+    """Return the function that converts `units` to `target`, or None if there is none."""
+    if units == target:
+        return _scaling(1)
+    units = _DEPTH_SCALE.sub("", units.strip())
+    if logarithm := _LOGARITHM.fullmatch(units):
+        linear = conversion(logarithm[1], target)
+        return None if linear is None else lambda values: linear(10.0**values)
+    folded = re.sub(r"[\s*^·⋅_-]|(?<=[a-zω])\.(?=[a-z])", "", units.lower())
+    meaning = _SPELLINGS.get(target, {}).get(
+        folded.translate(str.maketrans("³⁻¹", "3 1")).replace(" ", "")
+    )
+    if isinstance(meaning, int | float):
+        return _scaling(meaning)
+    if target not in _PINT_TARGETS:
+        return None
+    # Capitals throughout, as in LAS, say nothing about prefixes: MM is a millimetre.
+    return _through_pint(meaning or (units.lower() if units.isupper() else units), target)
+
+
+def _scaling(factor: float) -> Conversion:
+    # Dividing keeps 68.9 % at the double nearest 0.689.
+    return (lambda values: values / 100) if factor == 0.01 else (lambda values: values * factor)
+
+
+def _through_pint(units: str, target: str) -> Conversion | None:
+    if not _PLAIN_UNIT.fullmatch(units):
+        return None
+    registry = _registry()
+    try:
+        source, goal = (registry.Unit(re.sub(r"(\d)", r"**\1", text)) for text in (units, target))
+    except Exception:  # pint's parser raises many unrelated types
+        return None
+    if source.dimensionality == goal.dimensionality:
+        return lambda values: np.asarray(registry.Quantity(values, source).m_as(goal))
+    if target in _RECIPROCAL_TARGETS and (source * goal).dimensionless:
+        factor = float(registry.Quantity(1.0, source**-1).m_as(goal))
+        return lambda values: factor / np.where(values == 0, np.nan, values)
+    return None
+
+
+@functools.cache
+def _registry() -> "pint.UnitRegistry[Any]":
+    import pint  # slow to start, and most spellings never need it
+
+    return pint.UnitRegistry()

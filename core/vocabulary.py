@@ -1,0 +1,153 @@
+"""The variables Clathra understands: one name and one unit each."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Variable:
+    long_name: str
+    units: str
+    # Column names that mean this variable besides its own, the preferred first.
+    aliases: str = ""
+    # Values outside are physically impossible: they are kept, and counted.
+    possible: tuple[float, float] = (-math.inf, math.inf)
+    # The units a column without one could be in, told apart by where sediments usually lie.
+    customary_units: tuple[str, ...] = ()
+    usual: tuple[float, float] = (-math.inf, math.inf)
+    standard_name: str = ""
+
+
+def _length(long_name: str, aliases: str = "", standard_name: str = "") -> Variable:
+    return Variable(
+        long_name, "m", aliases, customary_units=("m", "ft"), standard_name=standard_name
+    )
+
+
+def _fraction(long_name: str, aliases: str = "", usual: tuple[float, float] = (-1, 1)) -> Variable:
+    return Variable(long_name, "1", aliases, (0, 1), ("1", "%"), usual)
+
+
+def _resistivity(long_name: str, aliases: str = "") -> Variable:
+    return Variable(long_name, "ohm m", aliases, (1e-3, math.inf), ("ohm m",))
+
+
+# Deepest-reading first: induction and laterolog, propagation, ring, buttons, then shallow tools.
+_RESISTIVITY_TOOLS = (
+    "rt res d_res resd rdep deep_resistivity rho_z rho_v ild idph lld hlld rla5 rt_hrlt at90 "
+    "a40l a40h a40b p40l p40h p40b ring res_ring res_bd bdav ilm imph resm lls sflu"
+)
+
+# Where a value is.
+PLACES = {
+    "depth": _length(
+        "depth below seafloor",
+        "depth_wmsf depth_wsf depth_lsf depth_csf depth_csf_a depth_mbsf mbsf depth_sed "
+        "depth_below_seafloor dept tdep md depth_wrf depth_lrf depth_drf",
+    ),
+    "depth_top": _length("top of the layer below seafloor", "top_depth dep_top top"),
+    "depth_bottom": _length(
+        "base of the layer below seafloor", "bottom_depth depth_bot dep_bot depth_base bottom base"
+    ),
+    "distance": _length("distance along the line", "dist distance_along_line profile_distance"),
+    "distance_start": _length("start of the column along the line"),
+    "distance_end": _length("end of the column along the line"),
+    "seafloor_depth": _length(
+        "seafloor below sea level", "water_depth", "sea_floor_depth_below_sea_surface"
+    ),
+    "investigation_depth": _length(
+        "depth of investigation below seafloor", "depth_of_investigation doi doi_standard"
+    ),
+    "offset": _length("distance from transmitter to receiver", "tx_rx_offset separation"),
+    "bsr": _length("bottom-simulating reflector below seafloor"),
+    "easting": Variable("easting", "m", "utm_x utmx", customary_units=("m",)),
+    "northing": Variable("northing", "m", "utm_y utmy", customary_units=("m",)),
+    "lon": Variable(
+        "longitude",
+        "degrees_east",
+        "longitude long",
+        (-180, 360),
+        ("degrees_east",),
+        standard_name="longitude",
+    ),
+    "lat": Variable(
+        "latitude",
+        "degrees_north",
+        "latitude",
+        (-90, 90),
+        ("degrees_north",),
+        standard_name="latitude",
+    ),
+}
+PLACES |= {
+    f"{end}_{name}": Variable(
+        f"{PLACES[name].long_name} of the {end}",
+        PLACES[name].units,
+        f"{short}_{name} {name}_{short}",
+        PLACES[name].possible,
+        PLACES[name].customary_units,
+    )
+    for end, short in (("transmitter", "tx"), ("receiver", "rx"))
+    for name in ("distance", "lon", "lat")
+}
+
+# What was measured there.
+PROPERTIES = {
+    "resistivity": _resistivity("resistivity", _RESISTIVITY_TOOLS),
+    "horizontal_resistivity": _resistivity("horizontal resistivity", "resistivity_h rho_h rh"),
+    "apparent_resistivity": _resistivity("apparent resistivity", "rho_a rhoa rho_app"),
+    "background_resistivity": _resistivity("resistivity without hydrate or gas"),
+    "pore_water_resistivity": _resistivity("pore-water resistivity"),
+    "sensitivity": Variable("sensitivity", "1", "", (0, math.inf), ("1",)),
+    "porosity": _fraction("porosity", "poros por phi phit", usual=(0.02, 1)),
+    "saturation": _fraction("hydrate or gas saturation of the pore space"),
+    "hydrate_fraction": _fraction("hydrate as a fraction of bulk volume"),
+    "gas_fraction": _fraction("free gas as a fraction of bulk volume"),
+    "clay_fraction": _fraction("clay as a fraction of the solids", "vcl vclay vsh_gr"),
+    "vp": Variable(
+        "compressional velocity",
+        "m/s",
+        "vco velp pvel p_wave_velocity velocity",
+        (50, 9000),
+        ("m/s", "km/s", "ft/s"),
+        (1000, 7000),
+    ),
+    "vs": Variable("shear velocity", "m/s", "vels s_wave_velocity", (0, 5000)),
+    "density": Variable(
+        "bulk density",
+        "kg/m3",
+        "bulk_density wet_bulk_density rhob rhom rhoz rhon den dens",
+        (800, 6000),
+        ("kg/m3", "g/cm3"),
+        (800, 4000),
+    ),
+    "gamma_ray": Variable(
+        "natural gamma ray", "gAPI", "gr hsgr sgr grma gr_rab gamma", (0, math.inf), ("gAPI",)
+    ),
+    "caliper": Variable("borehole diameter", "m", "cali lcal ucav", (0, 5)),
+    "chloride": Variable(
+        "pore-water chloride", "mM", "chlorinity cl", (0, 7000), ("mM", "mg/l", "g/l")
+    ),
+    "salinity": Variable("practical salinity", "1e-3", "sal", (0, 400), ("psu",)),
+    "temperature": Variable(
+        "temperature", "degC", "temp", (-5, 500), ("degC", "degF", "K"), (-3, 200)
+    ),
+}
+
+VOCABULARY = PLACES | PROPERTIES
+
+
+def attributes(name: str) -> dict[str, str]:
+    """Return the CF attributes of a vocabulary variable."""
+    variable = VOCABULARY[name]
+    described = {"long_name": variable.long_name, "units": variable.units}
+    if variable.standard_name:
+        described["standard_name"] = variable.standard_name
+    if name == "depth":
+        described["positive"] = "down"
+    return described
+
+
+def column_names(name: str) -> list[str]:
+    """Return the column names that mean a variable, the preferred first."""
+    return [name, *VOCABULARY[name].aliases.split()]
