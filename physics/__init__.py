@@ -1,0 +1,1 @@
+"""Pure functions on NumPy arrays. Arguments broadcast; each function states its units."""
