@@ -1,0 +1,101 @@
+"""Write and read the Zarr cube of one version."""
+
+import math
+import warnings
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import xarray as xr
+from zarr.abc.store import ByteRequest
+from zarr.abc.store import Store as ZarrStore
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.core.buffer import Buffer, BufferPrototype
+from zarr.storage import WrapperStore
+
+from clathra.errors import StoreError
+
+# Chunks are compact blocks, so a profile, an area and a depth slice each read little they do not
+# need. Each pair is the length of a chunk and of a shard, which is also a Dask block.
+_BLOCKS = {"depth": (128, 512), "distance": (256, 1024)}
+_VOLUME_BLOCKS = {"depth": (16, 16), "y": (64, 256), "x": (64, 256)}
+_CURVE_BLOCK = (65_536, 1_048_576)
+_SHARD_ABOVE = 16  # chunks
+
+
+def _lengths(dimensions: tuple[Hashable, ...]) -> list[tuple[int, int]]:
+    if len(dimensions) == 1:
+        return [_CURVE_BLOCK]
+    blocks = _VOLUME_BLOCKS if "x" in dimensions else _BLOCKS
+    return [blocks.get(str(dimension), (256, 1024)) for dimension in dimensions]
+
+
+def block_shape(sizes: Mapping[Hashable, int]) -> dict[Hashable, int]:
+    """Return the Dask block for an array of these sizes: whole chunks, and whole shards."""
+    lengths = zip(sizes.items(), _lengths(tuple(sizes)), strict=True)
+    return {dimension: min(size, shard) for (dimension, size), (_, shard) in lengths}
+
+
+def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    encoding: dict[str, Any] = {"compressors": [BloscCodec(cname="zstd", clevel=3), Crc32cCodec()]}
+    if not variable.ndim:
+        return encoding
+    lengths = _lengths(variable.dims)
+    chunks = [min(size, chunk) for size, (chunk, _) in zip(variable.shape, lengths, strict=True)]
+    counts = [math.ceil(size / chunk) for size, chunk in zip(variable.shape, chunks, strict=True)]
+    encoding["chunks"] = tuple(chunks)
+    if math.prod(counts) > _SHARD_ABOVE:
+        encoding["shards"] = tuple(
+            min(shard, count * chunk)
+            for (_, shard), count, chunk in zip(lengths, counts, chunks, strict=True)
+        )
+    return encoding
+
+
+def write_cube(cube: xr.Dataset, target: ZarrStore) -> None:
+    """Compute a cube block by block into a Zarr v3 store with consolidated metadata."""
+    cube = cube.drop_encoding()
+    for variable in cube.variables.values():
+        if variable.chunks:
+            variable.data = variable.chunk(block_shape(variable.sizes)).data
+        elif variable.dtype.kind == "U" and not isinstance(variable, xr.IndexVariable):
+            variable.data = variable.data.astype(object)  # fixed-width text is not in Zarr v3
+    encoding = {name: _encoding(variable) for name, variable in cube.variables.items()}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        cube.to_zarr(
+            target,
+            mode="w",
+            zarr_format=3,
+            consolidated=True,
+            encoding=encoding,
+            write_empty_chunks=True,
+        )
+
+
+class _WholeStore(WrapperStore[ZarrStore]):
+    """Every chunk is written, so a missing one is damage. Zarr alone would read it as NaN."""
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        content = await self._store.get(key, prototype, byte_range)
+        if content is None and key.split("/")[1:2] == ["c"]:
+            raise StoreError(
+                f"The chunk {key} is missing",
+                "Restore this version from a backup, or delete its folder and build again",
+                str(self._store),
+            )
+        return content
+
+
+def read_cube(source: ZarrStore, *, dask: bool) -> xr.Dataset:
+    """Open a cube lazily, with its coordinates in memory."""
+    cube: xr.Dataset = xr.open_zarr(
+        _WholeStore(source), chunks=None, consolidated=True, zarr_format=3, decode_timedelta=False
+    )
+    cube = cube.assign_coords({name: each.variable.load() for name, each in cube.coords.items()})
+    if dask:
+        return cube.assign(
+            {name: each.chunk(block_shape(each.sizes)) for name, each in cube.items()}
+        )
+    return cube

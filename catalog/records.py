@@ -1,0 +1,124 @@
+"""What the catalogue records about a cruise, a recipe and a published dataset."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, time
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from clathra.kinds import Kind
+from clathra.schema import Name, ProjectedCrs, Settings
+
+# Everything that decides a cube's content, as JSON values. `sources` maps the name of each
+# dataset it was made from to that dataset's version.
+Recipe: TypeAlias = Mapping[str, Any]
+
+VERSION = re.compile(r"[0-9a-f]{16}")
+
+
+def version_of(recipe: Recipe) -> str:
+    canonical = json.dumps(recipe, sort_keys=True, allow_nan=False)
+    return hashlib.sha256(canonical.encode()).hexdigest()[:16]
+
+
+def _moment(value: Any) -> datetime:
+    try:
+        moment = datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"'{value}' is not a date. Write it as 2011-03-09") from None
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _last_moment(value: Any) -> datetime:
+    moment = _moment(value)
+    return moment if ":" in str(value) else datetime.combine(moment, time(23, 59, 59), UTC)
+
+
+def _licence(text: str) -> str:
+    if not re.fullmatch(r"[\w.+-]+", text, re.ASCII):
+        raise ValueError("give an SPDX identifier such as CC-BY-4.0, or 'other'")
+    return text
+
+
+def _doi(text: str) -> str:
+    text = re.sub(r"^(https?://(dx\.)?doi\.org/|doi:\s*)", "", text, flags=re.IGNORECASE)
+    if not re.fullmatch(r"10\.[0-9a-zA-Z]{4,}/\S+", text):
+        raise ValueError("give a DOI such as 10.1002/2014JB010989")
+    return text
+
+
+Text = Annotated[str, Field(min_length=1)]
+
+
+class Cruise(Settings):
+    """What describes a cruise as a whole."""
+
+    id: Name
+    title: Text
+    start: Annotated[datetime, BeforeValidator(_moment)]
+    end: Annotated[datetime, BeforeValidator(_last_moment)] | None = None
+    description: Text | None = None
+    license: Annotated[str, AfterValidator(_licence)] = "other"
+    citation: Text | None = None
+    doi: Annotated[str, AfterValidator(_doi)] | None = None
+    platform: Text | None = None
+    crs: ProjectedCrs | None = None
+    synthetic: bool = False
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> Self:
+        if self.end and self.end < self.start:
+            raise ValueError("end is before start")
+        return self
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One published version of a dataset. `item` is its STAC Item."""
+
+    item: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return f"{self.item['collection']}/{self.item['id']}"
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return dict(self.item["properties"])
+
+    @property
+    def version(self) -> str:
+        return str(self.properties["version"])
+
+    @property
+    def kind(self) -> Kind:
+        return Kind(self.properties["clathra:kind"])
+
+    @property
+    def recipe(self) -> Recipe:
+        return dict(self.properties["clathra:recipe"])
+
+    @property
+    def synthetic(self) -> bool:
+        return bool(self.properties["clathra:synthetic"])
+
+    def outline(self) -> dict[str, Any]:
+        """Return what a listing shows."""
+        properties = self.properties
+        variables = properties["cube:variables"]
+        return {
+            "name": self.name,
+            "title": properties["title"],
+            "kind": properties["clathra:kind"],
+            "version": self.version,
+            "synthetic": self.synthetic,
+            "bbox": self.item["bbox"],
+            "depth_min": properties.get("clathra:depth_min"),
+            "depth_max": properties.get("clathra:depth_max"),
+            "variables": [name for name, each in variables.items() if each["type"] == "data"],
+            "citation": properties.get("sci:citation"),
+        }

@@ -1,0 +1,190 @@
+"""STAC 1.1 documents for the static catalogue. Every link is relative."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import orjson
+import pystac
+import shapely
+import xarray as xr
+from pystac.extensions import datacube, file, projection, scientific, version
+from pystac.utils import datetime_to_str
+
+from clathra import __version__
+from clathra.catalog.records import Cruise, Entry, Recipe, version_of
+from clathra.geometry import bounding_box, enclosing_box
+from clathra.kinds import depth_range, footprint
+
+FORMAT = 1
+CUBE = "data.zarr"
+CHECKSUMS = "checksums.sha256"
+
+_PROCESSING = "https://stac-extensions.github.io/processing/v1.2.0/schema.json"
+_JSON, _GEOJSON = pystac.MediaType.JSON, pystac.MediaType.GEOJSON
+_FROM_CRUISE = ("title", "license", "platform", "sci:citation", "sci:doi")
+_TIMES = ("datetime", "start_datetime", "end_datetime")
+
+
+def describe_version(
+    name: str, cube: xr.Dataset, recipe: Recipe, sources: Sequence[Entry], size: int, digest: str
+) -> dict[str, Any]:
+    """Return the part of an Item that a version fixes for ever, to be finished by `place_item`."""
+    cruise, dataset = name.split("/")
+    shape = footprint(cube) or _footprint_of_all(sources)
+    now = datetime.now(UTC).replace(microsecond=0)
+    item = pystac.Item(
+        dataset,
+        orjson.loads(shapely.to_geojson(shape)),
+        bounding_box(shape),
+        now,
+        _cube_properties(cube)
+        | {
+            "version": version_of(recipe),
+            "created": datetime_to_str(now),
+            "processing:software": {"clathra": __version__},
+            "clathra:recipe": recipe,
+        },
+        stac_extensions=[
+            *(each.SCHEMA_URI for each in (datacube, projection, file, version)),
+            _PROCESSING,
+        ],
+        collection=cruise,
+    )
+    extra = {"file:size": size, "clathra:checksums_sha256": digest}
+    item.add_asset("data", pystac.Asset(CUBE, None, None, "application/vnd.zarr", ["data"], extra))
+    return item.to_dict(include_self_link=False, transform_hrefs=False)
+
+
+def _footprint_of_all(entries: Sequence[Entry]) -> shapely.Geometry:
+    shapes = [shapely.geometry.shape(entry.item["geometry"]) for entry in entries]
+    return shapely.union_all(shapes)
+
+
+def _cube_properties(cube: xr.Dataset) -> dict[str, Any]:
+    properties = {
+        "clathra:kind": cube.attrs["kind"],
+        "clathra:synthetic": bool(cube.attrs.get("synthetic")),
+        "clathra:notes": cube.attrs["notes"],
+        "clathra:warnings": cube.attrs["warnings"],
+        "proj:code": cube.attrs.get("crs", "EPSG:4326"),
+        "cube:dimensions": {str(name): _dimension(cube, str(name)) for name in cube.dims},
+        "cube:variables": {
+            str(name): _variable(each, "data" if name in cube.data_vars else "auxiliary")
+            for name, each in cube.variables.items()
+            if name not in cube.dims
+        },
+    }
+    if depths := depth_range(cube):
+        properties["clathra:depth_min"], properties["clathra:depth_max"] = depths
+    return properties
+
+
+def _dimension(cube: xr.Dataset, name: str) -> dict[str, Any]:
+    values = cube[name].values
+    if values.dtype.kind not in "fiu":
+        return {"type": "other", "values": values.tolist()}
+    described = {"type": "other", "extent": [values.min().item(), values.max().item()]}
+    if axis := {"x": "x", "y": "y", "depth": "z"}.get(name):
+        described |= {"type": "spatial", "axis": axis}
+    return described | _labels(cube[name].attrs)
+
+
+def _variable(variable: xr.Variable, role: str) -> dict[str, Any]:
+    return {"type": role, "dimensions": list(variable.dims)} | _labels(variable.attrs)
+
+
+def _labels(attributes: dict[Any, Any]) -> dict[str, Any]:
+    labels = {"unit": attributes.get("units"), "description": attributes.get("long_name")}
+    return {key: value for key, value in labels.items() if value}
+
+
+def place_item(
+    described: dict[str, Any], cruise: Cruise, title: str | None, *, current: bool
+) -> dict[str, Any]:
+    """Finish an Item for the dataset's folder (`current`) or for the version's own folder."""
+    item = pystac.Item.from_dict(described, migrate=False)
+    _credit(item, cruise, title)
+    entry = Entry(described)
+    root, here = ("../../", f"./{entry.version}/") if current else ("../../../", "./")
+    item.assets["data"].href = here + CUBE
+    item.links = []
+    item.add_links(
+        [
+            pystac.Link("root", f"{root}catalog.json", _JSON),
+            pystac.Link("parent", f"{root}{cruise.id}/collection.json", _JSON),
+            pystac.Link("collection", f"{root}{cruise.id}/collection.json", _JSON),
+            pystac.Link("related", here + CHECKSUMS, "text/plain", "SHA-256 of each Zarr file"),
+            pystac.Link("canonical", f"{here}item.json", _GEOJSON)
+            if current
+            else pystac.Link("latest-version", "../item.json", _GEOJSON),
+            *(
+                pystac.Link("derived_from", f"{root}{name}/{pinned}/item.json", _GEOJSON, name)
+                for name, pinned in entry.recipe.get("sources", {}).items()
+            ),
+        ]
+    )
+    return item.to_dict(include_self_link=False, transform_hrefs=False)
+
+
+def _credit(item: pystac.Item, cruise: Cruise, title: str | None) -> None:
+    """Set what may be corrected in the manifest without making a new cube."""
+    for key in (*_FROM_CRUISE, *_TIMES):
+        item.properties.pop(key, None)
+    title = title or f"{cruise.title}: {item.id}"
+    if item.properties["clathra:synthetic"] and "synthetic" not in title.lower():
+        title += " (synthetic)"
+    values = (title, cruise.license, cruise.platform, cruise.citation, cruise.doi)
+    item.properties |= {key: each for key, each in zip(_FROM_CRUISE, values, strict=True) if each}
+    item.datetime = cruise.start
+    if cruise.end:
+        item.common_metadata.start_datetime = cruise.start
+        item.common_metadata.end_datetime = cruise.end
+    others = [uri for uri in item.stac_extensions if uri != scientific.SCHEMA_URI]
+    item.stac_extensions = others + _scientific(cruise)
+
+
+def _scientific(cruise: Cruise) -> list[str]:
+    return [scientific.SCHEMA_URI] if cruise.citation or cruise.doi else []
+
+
+def collection(cruise: Cruise, entries: Sequence[Entry]) -> dict[str, Any]:
+    boxes = [entry.item["bbox"] for entry in entries] or [[-180, -90, 180, 90]]
+    fields = {
+        "sci:citation": cruise.citation,
+        "sci:doi": cruise.doi,
+        "clathra:synthetic": cruise.synthetic,
+    }
+    document = pystac.Collection(
+        cruise.id,
+        cruise.description or cruise.title,
+        pystac.Extent(
+            pystac.SpatialExtent([enclosing_box(boxes)]),
+            pystac.TemporalExtent([[cruise.start, cruise.end or cruise.start]]),
+        ),
+        title=cruise.title,
+        license=cruise.license,
+        stac_extensions=_scientific(cruise),
+        extra_fields={key: value for key, value in fields.items() if value is not None},
+    )
+    links = [pystac.Link(relation, "../catalog.json", _JSON) for relation in ("root", "parent")]
+    links += [pystac.Link("item", f"./{each.item['id']}/item.json", _GEOJSON) for each in entries]
+    return _with_links(document, links)
+
+
+def catalog(cruises: Sequence[Cruise]) -> dict[str, Any]:
+    document = pystac.Catalog(
+        "clathra",
+        "Gas and gas hydrate under the seafloor: one collection for each cruise.",
+        extra_fields={"clathra:format": FORMAT},
+    )
+    links = [pystac.Link("root", "./catalog.json", _JSON)]
+    links += [pystac.Link("child", f"./{c.id}/collection.json", _JSON, c.title) for c in cruises]
+    return _with_links(document, links)
+
+
+def _with_links(document: pystac.Catalog, links: list[pystac.Link]) -> dict[str, Any]:
+    # Attached links would make pystac try to resolve them on disk.
+    document.links = []
+    described = document.to_dict(include_self_link=False, transform_hrefs=False)
+    return described | {"links": [link.to_dict(transform_href=False) for link in links]}
