@@ -1,0 +1,122 @@
+"""A YAML file as plain values that remember their lines, and validation errors that cite them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from clathra.errors import ManifestError, ReadError
+from clathra.ingest.text import read_lines
+
+Keys = tuple[str | int, ...]
+Model = TypeVar("Model", bound=BaseModel)
+
+MAX_BYTES = 5_000_000
+MAX_VALUES = 200_000
+_MAX_NESTING = 20
+_MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
+
+
+@dataclass
+class Document:
+    """Scalars stay text until a model types them, so 010 is ten and a hole named 1e3 stays so."""
+
+    path: Path
+    content: Any = None
+    _lines: dict[Keys, int] = field(default_factory=dict)
+    _count: int = 0
+
+    @classmethod
+    def load(cls, path: Path) -> "Document":
+        document = cls(path)
+        try:
+            root = yaml.compose("\n".join(read_lines(path, MAX_BYTES)), yaml.SafeLoader)
+        except ReadError as error:
+            raise ManifestError(error.cause, error.cure, path, error.line) from error
+        except (yaml.YAMLError, RecursionError) as error:
+            mark = getattr(error, "problem_mark", None)
+            cause = f"This is not valid YAML: {getattr(error, 'problem', None) or error}"
+            cure = "Indent with spaces, and quote text that holds ':' or '#' or starts with '*'"
+            raise ManifestError(cause, cure, path, mark and mark.line + 1) from error
+        document.content = root and document._value(root, ())
+        return document
+
+    def error(self, keys: Keys, cause: str, cure: str = "") -> ManifestError:
+        """Return an error at the line of a key, or of the nearest parent that the file has."""
+        written = (keys[:length] for length in range(len(keys), 0, -1))
+        line = next((self._lines[each] for each in written if each in self._lines), 1)
+        prefix = f"{'.'.join(map(str, keys))}: " if keys else ""
+        return ManifestError(prefix + cause, cure, self.path, line)
+
+    def validate(self, model: type[Model], value: Any, keys: Keys, cruise: str | None) -> Model:
+        """Type the value found under `keys`. Bare dataset names belong to `cruise`."""
+        try:
+            return model.model_validate(
+                value, context={"cruise": cruise, "folder": self.path.parent}
+            )
+        except ValidationError as invalid:
+            first, *others = (self._explain(each, keys) for each in invalid.errors()[:20])
+            if others:
+                first = ManifestError("\n".join(map(str, [first, *others])))
+            raise first from None
+
+    def _explain(self, problem: ErrorDetails, keys: Keys) -> ManifestError:
+        keys = (*keys, *(key for key in problem["loc"] if key != "[key]"))
+        message = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "unknown_key":
+            keys = (*keys, problem["ctx"]["key"])
+        elif problem["type"] == "missing":
+            message = "this is required. Add it"
+        elif problem["type"] in ("model_type", "dict_type"):
+            message = "keys and values are expected here, as 'key: value'"
+        elif problem["type"] != "value_error":
+            message = message[0].lower() + message[1:]
+            if isinstance(problem["input"], str):
+                message += f", not '{problem['input'][:80]}'"
+        return self.error(keys, message)
+
+    def _value(self, node: yaml.Node, keys: Keys) -> Any:
+        self._count_one(len(keys))
+        if isinstance(node, yaml.SequenceNode):
+            for index, child in enumerate(node.value):
+                self._lines[*keys, index] = child.start_mark.line + 1
+            return [self._value(child, (*keys, index)) for index, child in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            pairs = self._pairs(node, keys, 0)
+            for key, (line, _) in pairs.items():
+                self._lines[*keys, key] = line
+            return {key: self._value(child, (*keys, key)) for key, (_, child) in pairs.items()}
+        return None if node.tag == _NULL else node.value
+
+    def _pairs(self, node: yaml.Node, keys: Keys, merges: int) -> Mapping[str, tuple[int, Any]]:
+        self._count_one(merges)
+        if not isinstance(node, yaml.MappingNode):
+            raise self.error(keys, "only keys and values can be merged with <<")
+        merged: dict[str, tuple[int, Any]] = {}
+        own: dict[str, tuple[int, Any]] = {}
+        for key, child in node.value:
+            line = key.start_mark.line + 1
+            if key.tag == _MERGE:
+                for base in child.value if isinstance(child, yaml.SequenceNode) else [child]:
+                    merged = {**self._pairs(base, keys, merges + 1), **merged}
+            elif not isinstance(key, yaml.ScalarNode):
+                raise ManifestError("A key must be a word or a number", "", self.path, line)
+            elif key.value in own:
+                cause = f"'{key.value}' is also given on line {own[key.value][0]}"
+                raise ManifestError(cause, "Keep one of the two", self.path, line)
+            else:
+                own[key.value] = (line, child)
+        return merged | own
+
+    def _count_one(self, nesting: int) -> None:
+        self._count += 1
+        if self._count > MAX_VALUES or nesting > _MAX_NESTING:
+            raise ManifestError(
+                f"The manifest is past the limit of {MAX_VALUES:,} values or {_MAX_NESTING} levels",
+                "Split it, and check for an alias that repeats itself",
+                self.path,
+            )

@@ -1,0 +1,165 @@
+"""cruise.yaml: a cruise, its site, its files and the products wanted from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from clathra.catalog.records import Cruise, Text
+from clathra.errors import ManifestError, suggest
+from clathra.ingest.document import Document, Keys
+from clathra.parameters import Site
+from clathra.schema import (
+    Latitude,
+    Longitude,
+    Name,
+    ProjectedCrs,
+    Settings,
+    Vertices,
+    as_list,
+    unknown_key,
+)
+from clathra.vocabulary import VOCABULARY
+
+FILE_NAME = "cruise.yaml"
+
+
+class Position(Settings):
+    lon: Longitude
+    lat: Latitude
+
+
+class ColumnChoice(Settings):
+    """Which source column a variable comes from, and in what unit."""
+
+    name: Text | None = None
+    units: Text | None = None
+    scale: float | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str) else value
+
+
+class Source(Settings):
+    """Everything that decides how a dataset's files are read."""
+
+    kind: Literal["log", "core", "model", "soundings", "grid"]
+    files: Annotated[list[Text], BeforeValidator(as_list), Field(min_length=1)]
+    format: str | None = None
+    position: Position | None = None
+    line: Vertices | None = None
+    crs: ProjectedCrs | None = None
+    water_depth: Annotated[float, Field(ge=0, le=11_000)] | None = None
+    columns: dict[str, ColumnChoice] = {}
+    decimal: Literal[".", ","] | None = None
+    null_values: Annotated[list[str], BeforeValidator(as_list)] = []
+    seafloor_at: NonNegativeFloat | None = None
+    max_gap: PositiveFloat | None = None
+    max_water_resistivity: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        kinds = {
+            "line": ("model", "soundings"),
+            "water_depth": ("log", "core", "model", "soundings"),
+            "max_water_resistivity": ("model",),
+            "position": ("log", "core", "model"),
+            "seafloor_at": ("log", "core"),
+            "max_gap": ("log",),
+        }
+        for key, suitable in kinds.items():
+            if getattr(self, key) is not None and self.kind not in suitable:
+                raise ValueError(f"{key} is for a {' or '.join(suitable)}, not a {self.kind}")
+        for variable in self.columns:
+            if variable not in VOCABULARY:
+                raise ValueError(
+                    f"columns: '{variable}' is unknown. {suggest(variable, VOCABULARY)}"
+                )
+        return self
+
+
+class Labels(Settings):
+    """What any dataset or product may say beside its own keys."""
+
+    title: Text | None = None
+    site: Site = Site()
+
+
+class _Outline(Cruise):
+    site: Site = Site()
+    datasets: dict[Name, dict[str, Any]] = {}
+    products: dict[Name, dict[str, Any]] = {}
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            empty = [key for key in ("site", "datasets", "products") if value.get(key, "") is None]
+            return {key: each for key, each in value.items() if key not in empty}
+        return value
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """A valid manifest. Products are still raw: their keys depend on their method."""
+
+    document: Document
+    cruise: Cruise
+    site: Site
+    datasets: dict[str, tuple[Source, Labels]]
+    products: dict[str, dict[str, Any]]
+
+    @property
+    def folder(self) -> Path:
+        return self.document.path.parent
+
+
+def load_manifest(path: Path) -> Manifest:
+    """Read a manifest, given its path or its folder."""
+    path = path / FILE_NAME if path.is_dir() else path
+    if not path.is_file():
+        raise ManifestError("There is no manifest here", f"Name a {FILE_NAME} or its folder", path)
+    document = Document.load(path)
+    cruise_id = document.content.get("id") if isinstance(document.content, dict) else None
+    outline = document.validate(_Outline, document.content, (), cruise_id)
+    _check_names_differ(document, outline)
+    datasets = {}
+    for name, entry in outline.datasets.items():
+        keys = ("datasets", name)
+        own, labels = split_labels(document, entry, keys, Source, outline.id)
+        source = document.validate(Source, own, keys, outline.id)
+        datasets[name] = (source.model_copy(update={"crs": source.crs or outline.crs}), labels)
+    cruise = Cruise.model_construct(**{key: getattr(outline, key) for key in Cruise.model_fields})
+    return Manifest(document, cruise, outline.site, datasets, outline.products)
+
+
+def split_labels(
+    document: Document, entry: dict[str, Any], keys: Keys, model: type[Settings], cruise: str
+) -> tuple[dict[str, Any], Labels]:
+    """Part an entry into the keys of `model` and its labels. Site keys may stand outside `site`."""
+    known = [*model.model_fields, *Labels.model_fields, *Site.model_fields]
+    for key in entry:
+        if key not in known:
+            raise document.error((*keys, key), unknown_key(key, suggest(key, known)).message())
+
+    def part(fields: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in entry.items() if key in fields}
+
+    labels = document.validate(Labels, part(Labels.model_fields), keys, cruise)
+    loose = document.validate(Site, part(Site.model_fields), keys, cruise).given()
+    for key in loose.keys() & labels.site.given().keys():
+        raise document.error((*keys, key), "this is also given under site", "Keep one of the two")
+    site = labels.site.model_copy(update=loose)
+    return part(model.model_fields), labels.model_copy(update={"site": site})
+
+
+def _check_names_differ(document: Document, outline: _Outline) -> None:
+    seen: dict[str, str] = {}
+    for group in ("datasets", "products"):
+        for name in getattr(outline, group):
+            # Names become folders, and some file systems ignore case.
+            if other := seen.get(name.lower()):
+                raise document.error((group, name), f"{other} has this name too", "Rename one")
+            seen[name.lower()] = f"{group}.{name}"

@@ -1,0 +1,46 @@
+"""Processed ODP and IODP logs from the Lamont Borehole Research Group: one tool in each file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from clathra.ingest.delimited import read_delimited
+from clathra.ingest.manifest import Source
+from clathra.ingest.reader import Reader
+from clathra.ingest.table import Table
+from clathra.ingest.text import read_lines
+
+_HEADER_LINES = 30
+
+
+def _key(head: str, key: str) -> str | None:
+    lines = "\n".join(head.split("\n", _HEADER_LINES)[:_HEADER_LINES])
+    found = re.search(rf'^[#" ]*(?:{key}):[\t ,;|"]*([\w.,+-]*\w)', lines, re.I | re.M)
+    return found[1] if found else None
+
+
+def _detect(head: str) -> bool:
+    return bool(_key(head, "hole") and _key(head, "leg|expedition"))
+
+
+def _read(path: Path, source: Source) -> Table:
+    lines = read_lines(path)
+    table = read_delimited(path, lines, source)
+    for column in table.columns:
+        if column.problem:
+            raise column.problem  # every curve is numeric, so this is damage
+    depth = table.columns[0]
+    if depth.name.upper().startswith("DEPTH"):
+        depth.units = depth.units or "m"
+    head = "\n".join(lines[: table.lines[0] - 1])
+    table.hole = _key(head, "hole")
+    bottom = (_key(head, "bottom") or "").replace(",", ".")
+    if re.fullmatch(r"\d+\.?\d*", bottom) and depth.is_numeric:
+        deepest = np.fmax.reduce(depth.values)
+        if deepest < float(bottom) - 1:
+            table.warn(f"the data end at {deepest:g}, but BOTTOM is {bottom}; it may be cut short")
+    return table
+
+
+READER = Reader("ldeo", 1, ("log",), _detect, _read)

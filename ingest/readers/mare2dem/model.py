@@ -1,0 +1,143 @@
+"""Put a MARE2DEM run together as a model of polygons."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.errors import ReadError
+from clathra.geometry import Track
+from clathra.ingest.manifest import Source
+from clathra.ingest.readers.mare2dem import sea
+from clathra.ingest.readers.mare2dem.mesh import read_faces
+from clathra.ingest.readers.mare2dem.survey import Survey, read_survey, survey_track
+from clathra.ingest.readers.mare2dem.values import (
+    Regions,
+    named_file,
+    read_regions,
+    read_sensitivity,
+)
+from clathra.kinds import track_coordinates
+from clathra.polygons import polygon_coordinates
+from clathra.vocabulary import attributes
+
+_BURIED = 10.0  # m; a station deeper than this under the seafloor suggests a wrong seafloor
+
+
+def read_model(path: Path, source: Source) -> xr.Dataset:
+    regions = read_regions(path)
+    faces = _faces(path, regions)
+    data_file = named_file(path, regions.header, "data file")
+    survey = read_survey(data_file) if data_file else Survey(path, np.empty((0, 3)), None)
+    track = _track(path, survey, source)
+    fixed = (regions.parameter == 0).all(axis=1)
+    medium = sea.media(faces, regions.resistivity[:, 2], fixed, source.max_water_resistivity)
+    floor = _seafloor(path, faces, medium, source)
+    y, z = shapely.get_coordinates(shapely.point_on_surface(faces)).T
+    coordinates = {
+        "distance": ("cell", y),
+        "depth": ("cell", z - np.interp(y, *floor)),
+        "seafloor_distance": ("seafloor", floor[0], attributes("distance")),
+        "seafloor_depth": ("seafloor", floor[1]),
+    }
+    variables = _variables(regions, read_sensitivity(path, regions), medium, path.name)
+    model = xr.Dataset(
+        variables, coordinates | polygon_coordinates(faces) | track_coordinates(track)
+    )
+    nodes = shapely.get_coordinates(faces)
+    bottom = np.max(nodes[:, 1] - np.interp(nodes[:, 0], *floor))
+    return model.assign_attrs(
+        layout="polygons",
+        line=source.line or [],
+        anisotropy=regions.anisotropy,
+        source_header=regions.header,
+        depth_range=[0.0, float(bottom)],
+        notes=_notes(regions, medium, source, data_file is not None),
+        warnings=_warnings(survey, floor),
+    )
+
+
+def _faces(path: Path, regions: Regions) -> Array:
+    mesh = named_file(path, regions.header, "model file")
+    if mesh is None:
+        cause = f"The model file '{regions.header.get('model file', '')}' is missing"
+        raise ReadError(cause, "Put the .poly file of the run beside this one", path)
+    faces = read_faces(mesh)
+    if len(faces) != len(regions.resistivity):
+        cause = f"The file has {len(regions.resistivity)} regions, but {mesh.name} has {len(faces)}"
+        raise ReadError(cause, "Use the two files of one run", path)
+    return faces
+
+
+def _track(path: Path, survey: Survey, source: Source) -> Track:
+    """Return the stretch of the profile that has stations, and any that `line` states."""
+    along = survey.stations[:, 1]
+    if source.line:
+        line = Track.through(source.line)
+        along = np.r_[along, 0, line.distance[-1]]
+        return line.between(along.min(), along.max())
+    track = survey_track(survey, along.min(), along.max()) if np.unique(along).size > 1 else None
+    if track is None:
+        cure = "Add line: [[lon, lat], [lon, lat]] to the dataset; model y = 0 is its first point"
+        raise ReadError("The run's data file is missing or has no UTM origin", cure, path)
+    return track
+
+
+def _seafloor(path: Path, faces: Array, medium: Array, source: Source) -> tuple[Array, Array]:
+    if (medium == sea.SEA).any():
+        return sea.seafloor(faces, medium)
+    if source.water_depth is None:
+        cure = "Set max_water_resistivity, or water_depth for a flat seafloor at that model z"
+        raise ReadError("The model has no fixed sea below z = 0", cure, path)
+    return shapely.total_bounds(faces)[[0, 2]], np.full(2, source.water_depth)
+
+
+def _variables(
+    regions: Regions, sensitivity: Array | None, medium: Array, file_name: str
+) -> dict[str, Any]:
+    variables: dict[str, Any] = {}
+    components = (
+        {"": 2} if regions.anisotropy == "isotropic" else {"": 2, "_x": 0, "_y": 1, "_z": 2}
+    )
+    for suffix, column in components.items():
+        origin = {"source_name": f"Rho{suffix}", "source_units": "ohm m", "source_file": file_name}
+        described = attributes("resistivity") | origin
+        variables[f"resistivity{suffix}"] = ("cell", regions.resistivity[:, column], described)
+        if sensitivity is not None:
+            described = attributes("sensitivity")
+            variables[f"sensitivity{suffix}"] = ("cell", sensitivity[:, column], described)
+    flags = {"flag_values": [sea.AIR, sea.SEA, sea.SEDIMENT], "flag_meanings": "air sea sediment"}
+    written = {"long_name": "the region's row as written, with its bounds and prejudices"}
+    return variables | {
+        "parameter": ("cell", regions.parameter[:, 2], {"long_name": "free parameter, 0 if fixed"}),
+        "medium": ("cell", medium, flags),
+        "source_row": (("cell", "source_column"), regions.written, written),
+    }
+
+
+def _notes(regions: Regions, medium: Array, source: Source, has_data: bool) -> list[str]:
+    water = regions.resistivity[medium == sea.SEA, 2]
+    notes = [] if has_data else ["the data file is missing, so the stations are unknown"]
+    if water.size:
+        notes.append(
+            f"{water.size} of the regions, at up to {water.max():g} ohm m, are taken as the sea; "
+            "max_water_resistivity changes that"
+        )
+        if source.water_depth is not None:
+            notes.append("the model's own seafloor is used, not water_depth")
+    return notes
+
+
+def _warnings(survey: Survey, floor: tuple[Array, Array]) -> list[str]:
+    if not len(survey.stations):
+        return []
+    burial = survey.stations[:, 2] - np.interp(survey.stations[:, 1], *floor)
+    if burial.max() <= _BURIED:
+        return []
+    return [
+        f"stations lie up to {burial.max():.0f} m under the seafloor found in the model; "
+        "if water was taken for sediment, set max_water_resistivity"
+    ]

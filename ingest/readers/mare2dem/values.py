@@ -1,0 +1,107 @@
+"""The .resistivity file, and the .sensitivity file beside it."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from clathra.arrays import Array
+from clathra.errors import ReadError, suggest
+from clathra.ingest.readers.mare2dem.records import Record, number_block, read_records
+from clathra.ingest.text import read_bytes
+
+# For each kind of anisotropy, the column that holds the x, y and z resistivity.
+_COMPONENTS = {
+    "isotropic": (0, 0, 0),
+    "triaxial": (0, 1, 2),
+    "tix": (0, 1, 1),
+    "tiy": (1, 0, 1),
+    "tiz": (1, 1, 0),
+    "tiz_ratio": (1, 1, 0),
+}
+
+
+@dataclass(frozen=True)
+class Regions:
+    """One row for each region, in the order of the .poly file."""
+
+    header: dict[str, str]
+    resistivity: Array  # x, y, z in ohm m
+    parameter: Array  # x, y, z; 0 where fixed
+    written: Array  # every column after the region number
+
+    @property
+    def anisotropy(self) -> str:
+        return self.header.get("anisotropy", "").lower() or "isotropic"
+
+
+def _split(path: Path) -> tuple[dict[str, str], list[Record]]:
+    records = read_records(path)
+    keyed = list(itertools.takewhile(lambda record: ":" in record[1], records))
+    pairs = (text.split(":", 1) for _, text in keyed)
+    header = {" ".join(key.lower().split()): value.strip() for key, value in pairs}
+    return header, records[len(keyed) :]
+
+
+def named_file(path: Path, header: dict[str, str], key: str) -> Path | None:
+    """Find the file that the header names, also after the run was moved or copied on Windows."""
+    name = header.get(key, "")
+    if not name or len(name) > 250:
+        return None
+    bare = PureWindowsPath(name).name.casefold()
+    beside = sorted(each for each in path.parent.iterdir() if each.name.casefold() == bare)
+    return next((each for each in (path.parent / name, *beside) if each.is_file()), None)
+
+
+def companions(path: Path) -> list[Path]:
+    header = _split(path)[0]
+    named = [named_file(path, header, key) for key in ("model file", "data file")]
+    return [each for each in (*named, path.with_suffix(".sensitivity")) if each and each.is_file()]
+
+
+def read_regions(path: Path) -> Regions:
+    header, rows = _split(path)
+    anisotropy = header.get("anisotropy", "").lower() or "isotropic"
+    if anisotropy not in _COMPONENTS:
+        cause = f"Models with anisotropy '{anisotropy}' are not read"
+        raise ReadError(cause, suggest(anisotropy, _COMPONENTS), path)
+    stated = header.get("number of regions", "")
+    if not (stated.isdecimal() and len(stated) < 10 and int(stated) and rows):
+        cause = "The header gives no 'Number of regions', or no regions follow"
+        raise ReadError(cause, "Copy the file again", path, rows[0][0] if rows else None)
+    columns = list(_COMPONENTS[anisotropy])
+    count, components = int(stated), max(columns) + 1
+    width = max(len(rows[0][1].split()), 1 + 2 * components)
+    table = number_block(path, rows, count, width, "regions")
+    values, parameter = table[:, 1 : 1 + components], table[:, 1 + components : 1 + 2 * components]
+    for wrong, cause in (
+        (np.arange(len(rows)) >= count, f"There are more than the {count} regions stated"),
+        (table[:, 0] != np.arange(1, count + 1), "The regions are not numbered in order"),
+        ((values <= 0).any(axis=1), "A resistivity is not positive"),
+        (
+            (parameter < 0).any(axis=1) | (parameter > values.size).any(axis=1),
+            "Bad parameter number",
+        ),
+    ):
+        if wrong.any():
+            raise ReadError(cause, "Correct the line", path, rows[int(wrong.argmax())][0])
+    if anisotropy == "tiz_ratio":
+        values = np.column_stack([values[:, 0], values[:, 0] / values[:, 1]])
+    return Regions(header, values[:, columns], parameter[:, columns].astype(int), table[:, 1:])
+
+
+def read_sensitivity(path: Path, regions: Regions) -> Array | None:
+    """Return x, y, z sensitivities by region, NaN where fixed, if the iteration has any."""
+    file = path.with_suffix(".sensitivity")
+    if not file.is_file():
+        return None
+    content, free = read_bytes(file), int(regions.parameter.max())
+    cure = "Use the file of this run and iteration, or move it away"
+    if len(content) != 8 * free:
+        cause = f"The file has {len(content)} bytes, but {free} free parameters need {8 * free}"
+        raise ReadError(cause, cure, file)
+    values = np.frombuffer(content, "<f8")
+    if not (np.isfinite(values).all() and (values >= 0).all()):
+        raise ReadError("The file holds negative or undefined sensitivities", cure, file)
+    return np.asarray(np.r_[np.nan, values][regions.parameter])

@@ -1,0 +1,134 @@
+"""Place rows along a line, by their distances or positions or the manifest's `line`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.errors import ReadError
+from clathra.geometry import Track, metres_between, transform, wrap_longitude
+from clathra.ingest.manifest import Source
+from clathra.ingest.rows import complete_rows, refuse_rows, stack_rows
+from clathra.ingest.table import Table
+from clathra.intervals import sample_bounds
+from clathra.vocabulary import PLACES
+
+STATION_COLUMNS = [
+    "seafloor_depth",
+    "easting",
+    "northing",
+    *(name for name in PLACES if name.rpartition("_")[2] in ("distance", "lon", "lat")),
+]
+_DEEPEST_SEA = 11_000  # m
+
+
+def stack_on_line(
+    tables: Sequence[Table], parts: Sequence[xr.Dataset], source: Source
+) -> tuple[xr.Dataset, Track]:
+    """Return all rows, each with a distance, a position and any water depth, and their line."""
+    rows = stack_rows(tables, [_located(*pair, source) for pair in zip(tables, parts, strict=True)])
+    if "distance" not in rows:
+        if source.line:
+            cure = "Remove line, or name a distance column under columns"
+            raise ReadError(
+                "line needs distances, but the table has positions", cure, tables[0].path
+            )
+        rows["distance"] = ("row", _travelled(rows["lon"].values, rows["lat"].values))
+    rows = complete_rows(tables[0], rows, ["distance"]).sortby("distance")
+    track = _track(tables[0], rows, source)
+    rows["lon"], rows["lat"] = (("row", each) for each in track.position(rows["distance"].values))
+    if "seafloor_depth" not in rows and source.water_depth is not None:
+        rows["seafloor_depth"] = ("row", np.full(rows.sizes["row"], source.water_depth))
+    elif source.water_depth is not None:
+        tables[0].note("the table's seafloor depths are used, not water_depth")
+    return rows, track
+
+
+def _located(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset:
+    """Give each row a distance or a position, and check them."""
+    rows = _at_midpoints(rows)
+    if source.position:
+        if "distance" in rows and np.unique(rows["distance"]).size > 1:
+            raise ReadError("position is for a single sounding", "Give line instead", table.path)
+        fixed = {"distance": 0.0, "lon": source.position.lon, "lat": source.position.lat}
+        rows = rows.assign({key: ("row", np.full(rows.sizes["row"], fixed[key])) for key in fixed})
+    if "easting" in rows and "northing" in rows and "lon" not in rows and not source.line:
+        if not source.crs:
+            raise ReadError("Eastings and northings need a CRS", "Set crs: EPSG:...", table.path)
+        lon, lat = transform(source.crs, 4326, rows["easting"].values, rows["northing"].values)
+        rows = rows.assign(lon=("row", lon), lat=("row", lat))
+    positioned = "lon" in rows and "lat" in rows
+    if not positioned and "distance" not in rows:
+        cure = "Name it with columns: {distance: NAME}, or add lon and lat columns"
+        raise ReadError("No column gives the distance along the line", cure, table.path)
+    rows = complete_rows(table, rows, ["distance"] if "distance" in rows else ["lon", "lat"])
+    if positioned:
+        wrong = (abs(rows["lat"]) > 90) | (abs(rows["lon"]) > 360)
+        cure = "If it is projected, map the columns to easting and northing and set crs"
+        refuse_rows(table, rows, wrong, "The position is not in degrees", cure)
+    if "seafloor_depth" in rows:
+        wrong = (rows["seafloor_depth"] < 0) | (rows["seafloor_depth"] > _DEEPEST_SEA)
+        cure = "If it is an elevation, add scale: -1 to columns.seafloor_depth"
+        refuse_rows(table, rows, wrong, "The seafloor depth is not one of any sea", cure)
+    return rows
+
+
+def _at_midpoints(rows: xr.Dataset) -> xr.Dataset:
+    """Place a sounding half way between its transmitter and receiver, if nothing else places it."""
+    ends = {
+        name: (rows[f"transmitter_{name}"].values, rows[f"receiver_{name}"].values)
+        for name in ("distance", "lon", "lat")
+        if name not in rows and f"transmitter_{name}" in rows and f"receiver_{name}" in rows
+    }
+    for name, (transmitter, receiver) in ends.items():
+        apart = wrap_longitude(receiver - transmitter) if name == "lon" else receiver - transmitter
+        rows = rows.assign({name: ("row", transmitter + apart / 2)})
+    return rows
+
+
+def _travelled(lon: Array, lat: Array) -> Array:
+    """Measure along the positions in the order in which the file first gives each."""
+    points, first, station = np.unique(
+        np.column_stack([lon, lat]), axis=0, return_index=True, return_inverse=True
+    )
+    order = np.argsort(first)
+    steps = metres_between(*points[order[:-1]].T, *points[order[1:]].T)
+    return np.asarray(np.r_[0, np.cumsum(steps)][np.argsort(order)][station.ravel()])
+
+
+def _track(table: Table, cells: xr.Dataset, source: Source) -> Track:
+    distance = cells["distance"].values
+    if source.line:
+        line = Track.through(source.line)
+        if distance[-1] > 1.1 * line.distance[-1] or distance[0] < -0.1 * line.distance[-1]:
+            table.warn(
+                f"distances run from {distance[0]:,.0f} to {distance[-1]:,.0f} m, but line is "
+                f"{line.distance[-1]:,.0f} m long; it is continued straight on"
+            )
+        start, end = _reach(distance)
+        start = max(start, min(distance[0], 0))
+        return line.between(start, min(end, max(distance[-1], line.distance[-1])))
+    if "lon" not in cells or "lat" not in cells:
+        cure = "Add line: [[lon, lat], [lon, lat]] to the dataset; distance 0 is its first point"
+        raise ReadError("The table gives no positions", cure, table.path)
+    known = complete_rows(table, cells, ["lon", "lat"])
+    stations = known.isel(row=np.unique(known["distance"].values, return_index=True)[1])
+    track = Track(
+        stations["distance"].values, wrap_longitude(stations["lon"].values), stations["lat"].values
+    )
+    _check_scale(table, track)
+    return track.between(*_reach(distance))
+
+
+def _reach(distance: Array) -> tuple[float, float]:
+    """Columns are cell centres and reach half a step, unless the first stands at 0 like a post."""
+    starts, ends = sample_bounds(np.unique(distance))
+    return (0.0, distance[-1]) if distance[0] == 0 else (starts[0], ends[-1])
+
+
+def _check_scale(table: Table, track: Track) -> None:
+    stated = track.distance[-1] - track.distance[0]
+    measured = metres_between(track.lon[:-1], track.lat[:-1], track.lon[1:], track.lat[1:]).sum()
+    if abs(measured - stated) > 0.1 * stated:
+        table.warn(f"distances span {stated:,.0f} m, but the positions span {measured:,.0f} m")
