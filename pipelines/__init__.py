@@ -1,0 +1,5 @@
+"""Methods, the graph of products, and the runs that keep a store up to date."""
+
+from clathra.pipelines.method import Input, Job, Method
+
+__all__ = ["Input", "Job", "Method"]

@@ -1,0 +1,70 @@
+"""A manifest's products, checked against their methods and kept in the store."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, create_model
+
+from clathra.catalog.records import Cruise
+from clathra.errors import suggest
+from clathra.ingest.manifest import Labels, Manifest, split_labels
+from clathra.parameters import Site
+from clathra.pipelines.methods import methods
+from clathra.schema import Reference, Settings, as_list
+
+
+class _Wiring(Settings):
+    method: str
+    input: Annotated[list[Reference], BeforeValidator(as_list), Field(min_length=1)]
+
+
+class Product(_Wiring, Labels):
+    parameters: dict[str, Any]
+
+
+class Definition(Settings):
+    """What processing needs to know of a cruise. It holds no path, so the store can move."""
+
+    cruise: Cruise
+    site: Site
+    datasets: dict[str, Labels]
+    products: dict[str, Product]
+
+
+def define(manifest: Manifest) -> Definition:
+    return Definition(
+        cruise=manifest.cruise,
+        site=manifest.site,
+        datasets={name: labels for name, (_, labels) in manifest.datasets.items()},
+        products={name: _product(manifest, name) for name in manifest.products},
+    )
+
+
+def _product(manifest: Manifest, name: str) -> Product:
+    document, cruise = manifest.document, manifest.cruise.id
+    entry, keys = manifest.products[name], ("products", name)
+    chosen = entry.get("method")
+    if not isinstance(chosen, str) or chosen not in methods():
+        cause = f"there is no method '{chosen}'" if chosen else "this is required"
+        raise document.error((*keys, "method"), cause, suggest(str(chosen or ""), methods()))
+    method = methods()[chosen]
+    whole = create_model("Product", __base__=(_Wiring, method.parameters))
+    own, labels = split_labels(document, entry, keys, whole, cruise)
+    wiring = {key: own.pop(key) for key in _Wiring.model_fields if key in own}
+    if "crs" in method.parameters.model_fields and manifest.cruise.crs:
+        own.setdefault("crs", manifest.cruise.crs)
+    return Product(
+        **dict(document.validate(_Wiring, wiring, keys, cruise)),
+        **dict(labels),
+        parameters=document.validate(method.parameters, own, keys, cruise).plain(),
+    )
+
+
+def references(settings: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Yield the keys and name of every dataset that plain settings refer to."""
+    if isinstance(settings, Mapping):
+        for key, value in settings.items():
+            if key == "dataset":
+                yield keys, value
+            else:
+                yield from references(value, (*keys, key))

@@ -1,0 +1,1 @@
+"""Interpolate sections and logs across the map, level by level."""

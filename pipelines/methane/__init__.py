@@ -1,0 +1,1 @@
+"""Add up methane: over which ground, in which phase, and with what range."""

@@ -1,0 +1,83 @@
+"""The ground that an inventory asks about, as weights on a dataset's columns and levels."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.geometry import GEOD
+from clathra.grids import share_inside
+from clathra.kinds import Kind, column_edges, depth_range, horizontal_dimensions, kind_of, track_of
+from clathra.region import Region
+
+
+@dataclass(frozen=True)
+class Extent:
+    columns: xr.DataArray  # 1 for a hole, metres of line for a section, m2 for a volume
+    top: Array  # of each level, cut to the interval
+    bottom: Array
+    depth: tuple[float, float]
+    requested: float  # the columns' weight times the interval, with any ground beyond a volume
+
+    def window(self) -> dict[Hashable, slice] | None:
+        """Return the slices that hold every cell with any weight, or None if there is none."""
+        used: dict[Hashable, Array] = {"depth": self.bottom > self.top}
+        for name in self.columns.dims:
+            used[name] = (
+                (self.columns > 0).any([each for each in self.columns.dims if each != name]).values
+            )
+        if not (self.columns > 0).any() or not used["depth"].any():
+            return None
+        return {
+            name: slice(int(each.argmax()), each.size - int(each[::-1].argmax()))
+            for name, each in used.items()
+        }
+
+
+def extent_of(cube: xr.Dataset, depth: tuple[float, float] | None, region: Region | None) -> Extent:
+    if depth is None:
+        top, bottom = depth_range(cube) or (0.0, 0.0)
+        depth = (max(top, 0.0), bottom)
+    weights = _column_weights(cube, region)
+    across = weights.sum()
+    if region and kind_of(cube) == Kind.VOLUME:
+        across = max(across, _area(region))
+    return Extent(
+        xr.DataArray(weights, dims=horizontal_dimensions(cube)),
+        np.clip(cube["depth_top"].values, *depth),
+        np.clip(cube["depth_bottom"].values, *depth),
+        depth,
+        float(across * (depth[1] - depth[0])),
+    )
+
+
+def _column_weights(cube: xr.Dataset, region: Region | None) -> Array:
+    if kind_of(cube) == Kind.VOLUME:
+        return np.asarray(cube["cell_area"].values * (share_inside(cube, region) if region else 1))
+    if kind_of(cube) == Kind.SECTION:
+        return _lengths_inside(cube, region) if region else np.diff(column_edges(cube))
+    return np.asarray(
+        region.contains(cube["lon"].values, cube["lat"].values) if region else 1, float
+    )
+
+
+def _lengths_inside(section: xr.Dataset, region: Region) -> Array:
+    """A column may hold a bend, so the line is cut at its vertices as well as at column edges."""
+    edges, track = column_edges(section), track_of(section)
+    cuts = np.union1d(edges, np.clip(track.distance, edges[0], edges[-1]))
+    inside = region.share_of_segments(*track.position(cuts)) * np.diff(cuts)
+    column = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    return np.bincount(column, inside, edges.size - 1)
+
+
+def _area(region: Region) -> float:
+    """Return the area in m2 on the ellipsoid, ring by ring since their winding is anyone's."""
+    shape = region.shape.segmentize(max(region.shape.length / 5000, 0.002))
+    return sum(
+        (-1 if index else 1) * abs(GEOD.polygon_area_perimeter(*ring.xy)[0])
+        for polygon in shapely.get_parts(shape)
+        for index, ring in enumerate(shapely.get_rings(polygon))
+    )

@@ -1,0 +1,104 @@
+"""Archie's a and m, fitted to the porosity of cores and the resistivity at their depths."""
+
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from clathra.errors import MethodError
+from clathra.kinds import Kind, skeleton
+from clathra.parameters import LIMITS, Parameter, limited
+from clathra.physics import archie
+from clathra.pipelines.binding import Binder
+from clathra.pipelines.method import Job, Method
+from clathra.pipelines.pore_water import PoreWater, bind_pore_water
+from clathra.schema import DepthInterval
+
+_LEAST_SAMPLES = 3
+_LEAST_EXPLAINED = 0.3
+
+
+class ArchieFit(PoreWater):
+    resistivity: Annotated[Parameter, limited("resistivity")] | None = None
+    depth: DepthInterval | None = None
+    a: Annotated[float, Field(ge=LIMITS["a"].low, le=LIMITS["a"].high)] | None = None
+
+
+def run(job: Job[ArchieFit]) -> xr.Dataset:
+    samples = _samples(job)
+    porosity, factor = samples["porosity"].values, samples["formation_factor"].values
+    if porosity.size < _LEAST_SAMPLES or np.ptp(porosity) < 1e-6:
+        cause = (
+            f"{job.input.name} has {porosity.size} samples with resistivity, or one porosity only"
+        )
+        raise MethodError(cause, f"A fit needs {_LEAST_SAMPLES} of differing porosity; widen depth")
+    fit = archie.fit(porosity, factor, job.parameters.a)
+    if not (LIMITS["a"].allows(fit.a) and LIMITS["m"].allows(fit.m)):
+        cause = f"The best fit, a = {fit.a:.3g} and m = {fit.m:.3g}, is not physical"
+        raise MethodError(cause, "Fix a (at 1, say), or keep to barren sediment with depth")
+    fitted = archie.background_resistivity(porosity, 1.0, fit.a, fit.m)
+    _explain(
+        job,
+        fit,
+        1 - np.sum(np.log(factor / fitted) ** 2) / (np.var(np.log(factor)) * factor.size or np.inf),
+    )
+    unit = {"units": "1"}
+    return samples.assign(
+        fitted_formation_factor=("depth", fitted, unit),
+        a=((), fit.a, unit | {"long_name": "tortuosity factor", "uncertain": 1}),
+        m=((), fit.m, unit | {"long_name": "cementation exponent", "uncertain": 1}),
+    ).assign_attrs(
+        kind=job.input.cube.attrs["kind"],
+        archie_fit={
+            "a": fit.a,
+            "m": fit.m,
+            "covariance": fit.covariance.tolist(),
+            "scatter": fit.scatter,
+        },
+    )
+
+
+def _samples(job: Job[ArchieFit]) -> xr.Dataset:
+    """Return the samples within the depth interval that have all three values."""
+    settings, binder, cube = job.parameters, Binder(job, job.input), job.input.cube
+    binder.add_variable("porosity")
+    if settings.resistivity:
+        binder.add("resistivity", settings.resistivity)
+    else:
+        binder.add_field(
+            "resistivity", job.input.variable("resistivity", "Add resistivity: {dataset: NAME}")
+        )
+    water = bind_pore_water(binder, settings)[1]
+    binder.count_impossible()
+    values = {name: binder.central(name) for name in ("porosity", "resistivity")} | {
+        "pore_water_resistivity": water
+    }
+    size = cube.sizes["depth"]
+    samples = skeleton(cube).assign(
+        {name: ("depth", np.broadcast_to(each, size)) for name, each in values.items()}
+    )
+    factor = samples["resistivity"].values / samples["pore_water_resistivity"].values
+    samples["formation_factor"] = ("depth", factor, {"units": "1"})
+    top, bottom = settings.depth or (-np.inf, np.inf)
+    depth = cube["depth"].values
+    return samples.isel(
+        depth=np.isfinite(factor * samples["porosity"].values) & (depth >= top) & (depth <= bottom)
+    )
+
+
+def _explain(job: Job[ArchieFit], fit: archie.Fit, explained: float) -> None:
+    errors = np.sqrt(np.diag(fit.covariance))
+    job.notes.append(
+        f"a = {fit.a:.3f} ± {fit.a * errors[0]:.3f} and m = {fit.m:.3f} ± {errors[1]:.3f} (one "
+        f"standard error); samples scatter by {fit.scatter:.0%} about the fit"
+    )
+    if explained < _LEAST_EXPLAINED and fit.scatter > 1e-6:
+        job.warnings.append(
+            f"porosity explains only {max(explained, 0):.0%} of the formation factor's variance"
+        )
+
+
+METHOD = Method(
+    "archie_fit", 1, ArchieFit, (Kind.CORE, Kind.LOG), run, site_keys=ArchieFit.site_keys
+)

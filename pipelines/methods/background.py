@@ -1,0 +1,60 @@
+"""The resistivity that the sediment would have without hydrate or gas."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import xarray as xr
+from pydantic import model_validator
+
+from clathra.kinds import Kind, skeleton
+from clathra.parameters import Parameter, limited
+from clathra.physics.archie import background_resistivity
+from clathra.pipelines.binding import Binder
+from clathra.pipelines.coefficients import Coefficients, TortuosityFormula, bind_coefficients
+from clathra.pipelines.method import Job, Method
+from clathra.pipelines.pore_water import WaterFormula, bind_pore_water
+from clathra.pipelines.uncertainty import summaries
+
+
+class Background(Coefficients):
+    porosity: Annotated[Parameter, limited("porosity")]
+
+    @model_validator(mode="after")
+    def _has_coefficients(self) -> Self:
+        self.check_coefficients()
+        return self
+
+
+@dataclass(frozen=True)
+class _Formula:
+    water: WaterFormula
+    tortuosity: TortuosityFormula
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return background_resistivity(
+            values["porosity"], self.water(values), self.tortuosity(values), values["m"]
+        )
+
+
+def run(job: Job[Background]) -> xr.Dataset:
+    settings, binder, cube = job.parameters, Binder(job, job.input), job.input.cube
+    binder.add("porosity", settings.porosity)
+    water, central_water = bind_pore_water(binder, settings)
+    ensemble = binder.ensemble(_Formula(water, bind_coefficients(binder, settings)), settings)
+    binder.count_impossible()
+    like = summaries.cells_like(cube)
+    centres = {"porosity": binder.central("porosity"), "pore_water_resistivity": central_water}
+    variables = summaries.quantile_variables(ensemble, like, "background_resistivity")
+    result = skeleton(cube).assign(variables | summaries.central_variables(centres, like))
+    return result.assign_attrs(kind=cube.attrs["kind"])
+
+
+METHOD = Method(
+    "background",
+    1,
+    Background,
+    (Kind.LOG, Kind.CORE, Kind.SECTION, Kind.VOLUME),
+    run,
+    site_keys=Background.site_keys,
+)

@@ -1,0 +1,130 @@
+"""Read one dataset's variable at the cells of another."""
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import RegularGridInterpolator
+
+from clathra.arrays import Array
+from clathra.errors import MethodError
+from clathra.geometry import nearest_positions
+from clathra.grids import grid_positions
+from clathra.intervals import containing, interpolate_within
+from clathra.kinds import Kind, horizontal_dimensions
+from clathra.pipelines.method import Input
+
+# A section speaks for ground this near it, or within one of its columns if they are wider.
+_BESIDE_A_LINE = 100.0  # m
+_MOST_CELLS = 50_000_000
+
+
+def hole_profile(source: Input, values: xr.DataArray, smooth: float | None) -> tuple[Array, Array]:
+    """Return ascending depths and values: averaged where a depth repeats, then smoothed."""
+    depth, group = np.unique(source.cube["depth"].values, return_inverse=True)
+    measured = values.values
+    sums = np.bincount(group, np.nan_to_num(measured))
+    counts = np.bincount(group, np.isfinite(measured))
+    known = counts > 0
+    if smooth:
+        window = [
+            np.searchsorted(depth, depth - smooth / 2),
+            np.searchsorted(depth, depth + smooth / 2, "right"),
+        ]
+        sums, counts = (
+            np.diff(np.r_[0, np.cumsum(each)][window], axis=0)[0] for each in (sums, counts)
+        )
+    if not known.any():
+        raise MethodError(f"{source.name} has no usable {values.name}", "Check its values and unit")
+    return depth, np.divide(sums, counts, out=np.full(depth.size, np.nan), where=known)
+
+
+def sample(
+    source: Input, values: xr.DataArray, target: xr.Dataset, smooth: float | None
+) -> xr.DataArray:
+    """Return `values` of `source` at the target's cells, NaN where the source does not reach."""
+    if not values.ndim:
+        return values.compute()
+    if source.kind in (Kind.LOG, Kind.CORE):
+        return xr.DataArray(_from_hole(source, values, target, smooth), dims="depth")
+    if smooth:
+        raise MethodError(f"smooth is for logs and cores, not {source.name}", "Remove it")
+    if not _same_columns(source.cube, target):
+        values = _at_columns(source, values, target)
+    if "depth" not in values.dims:
+        return values.drop_vars(list(values.coords))
+    cube = source.cube
+    level = containing(
+        cube["depth_top"].values, cube["depth_bottom"].values, target["depth"].values
+    )
+    values = values.drop_vars(list(values.coords))
+    if np.array_equal(level, np.arange(cube.sizes["depth"])):
+        return values
+    return values.isel(depth=level).where(xr.DataArray(level >= 0, dims="depth"))
+
+
+def _from_hole(
+    source: Input, values: xr.DataArray, target: xr.Dataset, smooth: float | None
+) -> Array:
+    """Cores are spot samples of a trend, and are joined up. A log's gaps stay gaps."""
+    depth, measured = hole_profile(source, values, smooth)
+    wanted = target["depth"].values
+    if source.kind == Kind.CORE:
+        known = np.isfinite(measured)
+        return np.asarray(np.interp(wanted, depth[known], measured[known]))
+    top, bottom = source.cube["depth_top"].values, source.cube["depth_bottom"].values
+    cell = containing(top, bottom, wanted)
+    nearest = np.where(cell >= 0, measured[cell], np.nan)
+    if source.cube.attrs.get("layered"):
+        return nearest
+    between = interpolate_within(depth, measured, top[1:] > bottom[:-1], wanted)
+    return np.where(np.isnan(between), nearest, between)
+
+
+def _same_columns(source: xr.Dataset, target: xr.Dataset) -> bool:
+    return all(source[name].variable.equals(target[name].variable) for name in ("lon", "lat"))
+
+
+def _at_columns(source: Input, values: xr.DataArray, target: xr.Dataset) -> xr.DataArray:
+    lon, lat = target["lon"].values, target["lat"].values
+    if lon.size * values.sizes.get("depth", 1) > _MOST_CELLS:
+        cause = f"{source.name} has other columns than the input, and too many to move"
+        raise MethodError(cause, "Derive it from the same volume")
+    if source.kind == Kind.SECTION:
+        moved = _beside_line(source.cube, values, lon.ravel(), lat.ravel())
+    else:
+        moved = _within_grid(source.cube, values, lon.ravel(), lat.ravel())
+    if np.isnan(moved).all():
+        raise MethodError(f"{source.name} has no {values.name} where the input lies", "Check both")
+    dimensions = (*horizontal_dimensions(target), *({"depth"} & set(values.dims)))
+    return xr.DataArray(moved.reshape(lon.shape + moved.shape[1:]), dims=dimensions)
+
+
+def _beside_line(section: xr.Dataset, values: xr.DataArray, lon: Array, lat: Array) -> Array:
+    index, metres = nearest_positions(section["lon"].values, section["lat"].values, lon, lat)
+    width = float((section["distance_end"] - section["distance_start"]).max())
+    moved = values.transpose("distance", ...).values[index].astype(float)
+    moved[metres > max(width, _BESIDE_A_LINE)] = np.nan
+    return np.asarray(moved)
+
+
+def _within_grid(grid: xr.Dataset, values: xr.DataArray, lon: Array, lat: Array) -> Array:
+    """Interpolate bilinearly, or take the nearest cell beside a gap and in the outer half cell."""
+    rows, columns = grid_positions(grid, lon, lat)
+    sizes = (grid.sizes["y"], grid.sizes["x"])
+    inside = (np.abs(rows - (sizes[0] - 1) / 2) <= sizes[0] / 2) & (
+        np.abs(columns - (sizes[1] - 1) / 2) <= sizes[1] / 2
+    )
+    moved = np.full(
+        (lon.size, *(size for name, size in values.sizes.items() if name == "depth")), np.nan
+    )
+    if not inside.any():
+        return moved
+    points = np.clip(np.column_stack([rows, columns])[inside], 0, np.array(sizes) - 1)
+    low, high = points.min(axis=0).astype(int), np.ceil(points.max(axis=0)).astype(int) + 1
+    window = values.isel(y=slice(low[0], high[0]), x=slice(low[1], high[1])).transpose(
+        "y", "x", ...
+    )
+    axes = [np.arange(*ends) for ends in zip(low, high, strict=True)]
+    interpolate = RegularGridInterpolator(axes, window.values.astype(float))
+    between = interpolate(points)
+    moved[inside] = np.where(np.isnan(between), interpolate(points, method="nearest"), between)
+    return moved

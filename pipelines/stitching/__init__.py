@@ -1,0 +1,1 @@
+"""Join pieces of models along one line."""

@@ -1,0 +1,192 @@
+"""A model or section as one piece of a line: its place, its values and where they are resolved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import Delaunay, QhullError
+
+from clathra.arrays import Array
+from clathra.errors import MethodError
+from clathra.geometry import Track
+from clathra.kinds import Kind, depth_range, track_of
+from clathra.parameters import LIMITS
+from clathra.pipelines.method import Input
+from clathra.pipelines.stitching.samplers import Columns, Polygons, Sampler, Scattered
+from clathra.polygons import polygons_of
+from clathra.vocabulary import PROPERTIES
+
+GAP_IN_STEPS = 3  # the default max_gap
+_SEDIMENT = 2
+_AXES = {"vertical": "z", "horizontal": "xy", "x": "x", "y": "y", "z": "z"}
+_POLYGON_DEPTH = 1000.0  # m; the default for a model whose box has no natural floor
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The sampler gives each variable, then normalised sensitivity, then the depth to spare."""
+
+    name: str
+    track: Track
+    line: list[list[float]]  # as the manifest states it, if it does
+    sampler: Sampler
+    seafloor: tuple[Array, Array] | None
+    bottom: float
+    steps: tuple[float, float] | None  # usual distance and depth between values, if regular
+    has_sensitivity: bool
+
+    def sample(self, distance: Array, depth: Array, min_sensitivity: float) -> tuple[Array, Array]:
+        """Return (distance, depth, variable and sensitivity), and where the data resolve them."""
+        sampled = self.sampler(distance, depth)
+        resolved = ~(sampled[..., -1] < depth)
+        if self.has_sensitivity and min_sensitivity:
+            resolved &= sampled[..., -2] >= min_sensitivity
+        return sampled[..., :-1], resolved
+
+
+def is_logarithmic(name: str) -> bool:
+    return name.endswith("resistivity")
+
+
+def shared_properties(sources: Sequence[Input]) -> list[str]:
+    """Return the known properties that every input has."""
+    names = [name for name in PROPERTIES if all(name in source.cube for source in sources)]
+    names = [name for name in names if name not in ("sensitivity", "horizontal_resistivity")]
+    if not names:
+        raise MethodError("The inputs have no known property in common", "Give only like inputs")
+    return names
+
+
+def transformed(name: str, values: Array) -> tuple[Array, int]:
+    """Return values as they are interpolated, with the impossible ones masked and counted."""
+    low, high = (
+        (LIMITS[name].low, LIMITS[name].high) if name in LIMITS else PROPERTIES[name].possible
+    )
+    possible = (values >= low) & (values <= high)
+    kept = np.where(possible, values, np.nan).astype(float)
+    return np.log(kept) if is_logarithmic(name) else kept, int(
+        np.sum(~possible & ~np.isnan(values))
+    )
+
+
+def restored(name: str, values: Array) -> Array:
+    return np.exp(values) if is_logarithmic(name) else values
+
+
+def piece_of(
+    source: Input, names: Sequence[str], component: str, max_gap: float | None, warnings: list[str]
+) -> Piece:
+    cube = _cells(source)
+    columns = []
+    for name in names:
+        values, impossible = transformed(name, _component(cube, name, component))
+        columns.append(values)
+        if impossible:
+            warnings.append(f"{source.name}: {impossible:,} impossible values of {name} are masked")
+    sensitivity = _sensitivity(cube, component, normalise=source.kind == Kind.MODEL)
+    reach = cube["investigation_depth"].values if "investigation_depth" in cube else np.nan
+    values = np.column_stack([*columns, sensitivity, np.broadcast_to(reach, sensitivity.shape)])
+    seafloor = _seafloor(cube)
+    sampler, steps = _sampler(source.name, cube, values, seafloor, max_gap)
+    bottom = (depth_range(cube) or (0, 0))[1]
+    if isinstance(sampler, Columns) and sampler.bounds is None and steps:
+        bottom += np.diff(np.unique(sampler.depth[-2:]), prepend=bottom)[-1] / 2
+    return Piece(
+        source.name,
+        track_of(source.cube),
+        cube.attrs.get("line", []),
+        sampler,
+        seafloor,
+        min(bottom, _POLYGON_DEPTH) if isinstance(sampler, Polygons) else bottom,
+        steps,
+        bool(np.isfinite(sensitivity).any()),
+    )
+
+
+def _cells(source: Input) -> xr.Dataset:
+    """Return the ground cells of a model, or a section's cells in the form of a model's."""
+    cube = source.cube.compute()
+    if "medium" in cube:
+        ground = cube["medium"].values == _SEDIMENT
+        return cube.assign(outline=("cell", polygons_of(cube))).isel(cell=ground)
+    if source.kind == Kind.MODEL:
+        return cube
+    if "resistivity_unmasked" in cube:
+        # The mask carries over as a depth of investigation that no depth is within.
+        hidden = cube["resistivity"].isnull() & cube["resistivity_unmasked"].notnull()
+        cube = cube.assign(
+            resistivity=cube["resistivity_unmasked"],
+            investigation_depth=xr.where(hidden, -1e9, 1e9),
+        )
+    return cube.stack(cell=("distance", "depth"), create_index=False).assign_attrs(layout="columns")
+
+
+def _component(cube: xr.Dataset, name: str, component: str) -> Array:
+    """Horizontal resistivity is the geometric mean of x and y."""
+    if name == "resistivity" and "resistivity_x" in cube:
+        axes = [cube[f"resistivity_{axis}"].values for axis in _AXES[component]]
+        return np.asarray(np.prod(axes, axis=0) ** (1 / len(axes)))
+    if name == "resistivity" and "horizontal_resistivity" in cube and _AXES[component] != "z":
+        name = "horizontal_resistivity"
+    return cube[name].values
+
+
+def _sensitivity(cube: xr.Dataset, component: str, *, normalise: bool) -> Array:
+    """Scale a model's sensitivity by its largest. A fixed cell has none, which is 0 here."""
+    if "sensitivity" not in cube:
+        return np.full(cube.sizes["cell"], np.nan)
+    names = [f"sensitivity_{axis}" for axis in _AXES[component] if f"sensitivity_{axis}" in cube]
+    values = np.mean([cube[name].values for name in names or ["sensitivity"]], axis=0)
+    if not normalise:
+        return np.asarray(values)
+    if (values < 0).any():
+        cure = "If they are logarithms, give columns.sensitivity the units 'log10 1'"
+        raise MethodError(f"{cube.attrs['dataset']} has negative sensitivities", cure)
+    values = np.nan_to_num(values)
+    return np.asarray(values / (values.max() or 1))
+
+
+def _seafloor(cube: xr.Dataset) -> tuple[Array, Array] | None:
+    if "seafloor_depth" not in cube.coords:
+        return None
+    along = cube["seafloor_distance" if "seafloor" in cube.dims else "distance"].values
+    depth = np.broadcast_to(cube["seafloor_depth"].values, along.shape)
+    along, first = np.unique(along[np.isfinite(depth)], return_index=True)
+    return (along, depth[np.isfinite(depth)][first]) if along.size else None
+
+
+def _sampler(
+    name: str,
+    cube: xr.Dataset,
+    values: Array,
+    seafloor: tuple[Array, Array] | None,
+    max_gap: float | None,
+) -> tuple[Sampler, tuple[float, float] | None]:
+    if "outline" in cube and seafloor:
+        cells = cube["outline"].values
+        return Polygons(cells, values, seafloor), None
+    distance, depth = cube["distance"].values, cube["depth"].values
+    stations, starts, counts = np.unique(distance, return_index=True, return_counts=True)
+    bounds = (
+        (cube["depth_top"].values, cube["depth_bottom"].values)
+        if "depth_top" in cube.coords
+        else None
+    )
+    if bounds is None and np.median(counts) < 2:
+        return _scattered(name, np.column_stack([distance, depth]), values, max_gap), None
+    thickness = bounds[1] - bounds[0] if bounds else np.diff(depth)[np.diff(distance) == 0]
+    step = float(np.median(np.diff(stations))) if stations.size > 1 else 0.0
+    gap = max_gap or GAP_IN_STEPS * step
+    sampler = Columns(stations, np.r_[starts, depth.size], depth, bounds, values, gap)
+    return sampler, (step, float(np.median(thickness)))
+
+
+def _scattered(name: str, points: Array, values: Array, max_gap: float | None) -> Scattered:
+    try:
+        triangles = Delaunay(points)
+    except (QhullError, ValueError) as error:
+        cause = f"The points of {name} do not span both distance and depth"
+        raise MethodError(cause, "Give layers with depth_top and depth_bottom") from error
+    widths = np.ptp(points[triangles.simplices, 0], axis=1)
+    return Scattered(triangles, values, max_gap or GAP_IN_STEPS * float(np.quantile(widths, 0.75)))

@@ -1,0 +1,1 @@
+"""Realisations of uncertain parameters, and fast summaries of them over many cells."""

@@ -1,0 +1,103 @@
+"""A formula with its uncertain parameters: one value for each cell and draw."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.parameters import LIMITS, Parameter
+from clathra.pipelines.uncertainty.draws import Draws, cell_quantiles, shared_quantiles
+
+# One central value for each cell, by name.
+Cells: TypeAlias = Mapping[str, Array]
+# Takes values that broadcast to (cell, draw). It must pickle, to reach a Dask worker.
+Formula: TypeAlias = Callable[[Mapping[str, Any]], Any]
+
+_BATCH = 65_536  # values; the temporaries of a batch then stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Realiser:
+    """The part of an ensemble that goes to each block."""
+
+    formula: Formula
+    parameters: Mapping[str, Parameter]
+    draws: Draws
+    # Parameters that take the quantiles of another, as a does those of m along an a_m line.
+    tied: Mapping[str, str] = field(default_factory=dict)
+
+    @functools.cached_property
+    def drawn(self) -> list[str]:
+        """The independent sources of uncertainty."""
+        uncertain = (name for name, each in self.parameters.items() if each.uncertain)
+        return list(dict.fromkeys(self.tied.get(name, name) for name in uncertain))
+
+    @property
+    def count(self) -> int:
+        return self.draws.draws if self.drawn else 1
+
+    @property
+    def shared(self) -> bool:
+        return all(each.shared or not each.uncertain for each in self.parameters.values())
+
+    def realise(self, cells: Cells, numbers: Array | None = None) -> Array:
+        """Return (cell, draw). `numbers` identifies cells for parameters that are not shared."""
+        values: dict[str, Any] = {name: centre[:, None] for name, centre in cells.items()}
+        for name, parameter in self.parameters.items():
+            if numbers is not None and parameter.uncertain and not parameter.shared:
+                source = self.tied.get(name, name)
+                quantiles = cell_quantiles(source, self.count, self.draws.seed, numbers)
+                centre = values[name] if parameter.varies else parameter.centre
+                values[name] = _possible(name, parameter.draw(centre, quantiles))
+            elif not parameter.varies:
+                values[name] = self._shared[name]
+            elif parameter.uncertain:
+                values[name] = _possible(name, values[name] * self._shared[name])
+        size = len(next(iter(cells.values()))) if cells else 1
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            return np.broadcast_to(self.formula(values), (size, self.count))
+
+    def batches(self, cells: Cells, numbers: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        size = len(next(iter(cells.values()))) if cells else 1
+        step = max(1, _BATCH // self.count)
+        for start in range(0, size, step):
+            part = slice(start, start + step)
+            some = {name: centre[part] for name, centre in cells.items()}
+            yield part, self.realise(some, None if numbers is None else numbers[part])
+
+    def quantiles(self, name: str) -> Array:
+        return shared_quantiles(self.tied.get(name, name), self.draws.draws, self.draws.seed)
+
+    @functools.cached_property
+    def _shared(self) -> dict[str, Any]:
+        """The draws of each constant parameter, and the factors on each varying one."""
+        shared = {}
+        for name, parameter in self.parameters.items():
+            drawn: Any = 1.0 if parameter.varies else parameter.centre
+            if parameter.uncertain:
+                drawn = parameter.draw(drawn, self.quantiles(name))
+            shared[name] = drawn if parameter.varies else _possible(name, drawn)
+        return shared
+
+
+def _possible(name: str, values: Any) -> Any:
+    """Move the tails of a distribution that pass a physical limit onto that limit."""
+    return np.clip(values, LIMITS[name].low, LIMITS[name].high) if name in LIMITS else values
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """`fields` holds what differs from cell to cell, lazily; NaN makes a cell unknown."""
+
+    realiser: Realiser
+    fields: Mapping[str, xr.DataArray]
+
+    def with_formula(self, formula: Formula) -> Self:
+        return replace(self, realiser=replace(self.realiser, formula=formula))
+
+    def with_draws(self, draws: Draws) -> Self:
+        return replace(self, realiser=replace(self.realiser, draws=draws))
