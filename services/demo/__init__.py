@@ -1,0 +1,1 @@
+"""A synthetic survey, modelled on Opouawe Bank, whose true inventory is known."""

@@ -1,0 +1,72 @@
+# Written by clathra demo. Every file here is SYNTHETIC: made up, with no measurement or inversion
+# behind it. Copy this manifest as a start for your own cruise, and remove `synthetic`.
+id: demo
+title: Synthetic survey modelled on Opouawe Bank
+start: 2011-03-09
+license: MIT
+synthetic: true
+crs: EPSG:32760
+
+site: # any dataset or product may override each of these
+  seafloor_temperature: 3.5 # °C
+  geothermal_gradient: 0.040 # K/m
+  salinity: 34.5
+  bsr: 380 # m below seafloor; leave it out to have it computed
+
+datasets:
+  # A MARE2DEM run. Its header names the mesh and the data file, which holds the position.
+  p1-model: {kind: model, files: p1/p1.8.resistivity}
+  # One line in two overlapping pieces, towed in opposite directions.
+  p2-part-1: {kind: model, files: p2-west.csv}
+  p2-part-2: {kind: model, files: p2-east.csv}
+  # Layered 1-D soundings, each with a depth of investigation.
+  p3-model: {kind: model, files: p3.csv}
+  p4-model: {kind: model, files: p4.csv}
+  p5-model: {kind: model, files: p5.csv}
+  hole: {kind: log, files: hole.las, water_depth: 1032}
+  cores:
+    kind: core
+    files: cores.csv
+    position: {lon: 175.37227, lat: -41.78963}
+  bathymetry: {kind: grid, files: synthetic-bathymetry.asc}
+
+products:
+  p1: &section
+    method: section
+    input: p1-model
+    spacing: {distance: 50, depth: 10}
+    max_depth: 430
+  p2: {<<: *section, input: [p2-part-*]}
+  p3: {<<: *section, input: p3-model}
+  p4: {<<: *section, input: p4-model}
+  p5: {<<: *section, input: p5-model}
+
+  hole-saturation: &archie
+    method: archie
+    input: hole
+    a: 1
+    m: {uniform: [2.3, 2.5]}
+    n: {uniform: [1.9, 2.1]}
+    porosity: {dataset: cores, smooth: 60, relative: {normal: 0.02}}
+  hole-inventory: &inventory
+    method: inventory
+    input: hole-saturation
+    depth: [0, 380]
+    min_probability: 0.9 # count only cells that very likely hold hydrate
+
+  p1-saturation: {<<: *archie, input: p1}
+  p1-inventory: {<<: *inventory, input: p1-saturation}
+
+  resistivity:
+    method: volume
+    input: ["p[1-5]", hole]
+    bathymetry: bathymetry
+    interpolation: kriging
+    spacing: {horizontal: 100, depth: 20}
+    max_depth: 400
+    max_distance: 750
+  saturation: {<<: *archie, input: resistivity}
+  inventory: {<<: *inventory, input: saturation}
+  seeps: {<<: *inventory, input: saturation, polygon: seeps.geojson}
+
+  stability: {method: stability, input: bathymetry}

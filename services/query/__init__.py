@@ -1,0 +1,1 @@
+"""One engine answers every question about a store; the CLI and HTTP only carry them."""
