@@ -14,6 +14,10 @@ from zarr.storage import WrapperStore
 
 from clathra.errors import StoreError
 
+# Without consolidated metadata a cube opens as empty over HTTP, so it is used knowingly. The
+# filter is set once, since catching warnings around each write is not safe between threads.
+warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+
 # Chunks are compact blocks, so a profile, an area and a depth slice each read little they do not
 # need. Each pair is the length of a chunk and of a shard, which is also a Dask block.
 _BLOCKS = {"depth": (128, 512), "distance": (256, 1024)}
@@ -60,16 +64,14 @@ def write_cube(cube: xr.Dataset, target: ZarrStore) -> None:
         elif variable.dtype.kind == "U" and not isinstance(variable, xr.IndexVariable):
             variable.data = variable.data.astype(object)  # fixed-width text is not in Zarr v3
     encoding = {name: _encoding(variable) for name, variable in cube.variables.items()}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        cube.to_zarr(
-            target,
-            mode="w",
-            zarr_format=3,
-            consolidated=True,
-            encoding=encoding,
-            write_empty_chunks=True,
-        )
+    cube.to_zarr(
+        target,
+        mode="w",
+        zarr_format=3,
+        consolidated=True,
+        encoding=encoding,
+        write_empty_chunks=True,
+    )
 
 
 class _WholeStore(WrapperStore[ZarrStore]):

@@ -23,7 +23,8 @@ def wrap_longitude(lon: Values) -> Array:
 
 def metres_between(lon: Values, lat: Values, other_lon: Values, other_lat: Values) -> Array:
     ends = [np.array(part, float) for part in np.broadcast_arrays(lon, lat, other_lon, other_lat)]
-    return np.reshape(GEOD.inv(*(part.ravel().tolist() for part in ends))[2], ends[0].shape)
+    flat: list[Any] = [part.ravel().tolist() for part in ends]
+    return np.reshape(GEOD.inv(flat[0], flat[1], flat[2], flat[3])[2], ends[0].shape)
 
 
 def nearest_positions(lon: Array, lat: Array, to_lon: Array, to_lat: Array) -> tuple[Array, Array]:

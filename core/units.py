@@ -40,7 +40,7 @@ _SPELLINGS: dict[str, dict[str, str | float]] = {
     "m/s": {**_spelt("m/s ms1", 1), "kms1": 1000, "f/s": "ft/s", "us/f": "us/ft"},
     "kg/m3": {**_spelt("kg/m3 k/m3 kgm3", 1), **_spelt("g/cm3 g/cc g/c3 gm/cc gcm3 gcc", 1000)},
     "gAPI": _spelt("gapi api apiunits", 1),
-    "mM": {**_spelt("mm mmol/l mol/m3", 1), "mg/l": 1 / 35.453, "g/l": 1000 / 35.453},
+    "mM": {**_spelt("mm mmol/l mol/m3", 1), "m": 1000, "mg/l": 1 / 35.453, "g/l": 1000 / 35.453},
     "1e-3": _spelt("psu pss pss78 1 1e3 ppt ‰ permil", 1),
     "degC": {**_spelt("degc °c c celsius", 1), **_spelt("degf °f f", "degF"), "k": "K"},
     "degrees_east": _spelt("degreeseast degreeeast deg degree degrees ° °e dege dd", 1),

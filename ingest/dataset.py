@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import xarray as xr
 
-from clathra.errors import ClathraError, ReadError, listing, suggest
+from clathra.errors import ClathraError, ReadError, listing
 from clathra.ingest.columns import check_choices
 from clathra.ingest.holes import assemble_hole
 from clathra.ingest.manifest import Source
@@ -106,10 +106,6 @@ def _reader_for(path: Path, source: Source) -> Reader | None:
     if source.format is None:
         head = read_head(path)
         return next((reader for reader in readers().values() if reader.detect(head)), None)
-    if source.format not in readers():
-        raise ReadError(
-            f"There is no format '{source.format}'", suggest(source.format, readers()), path
-        )
     return readers()[source.format]
 
 

@@ -9,6 +9,11 @@ from clathra.arrays import Array, Values
 __all__ = ["background_resistivity", "clay_correction", "fit", "porosity", "saturation"]
 
 
+def _log(values: Values) -> Values:
+    """Leave a plain number plain, since NumPy's own would widen single-precision arrays."""
+    return float(np.log(values)) if isinstance(values, float) else np.log(values)
+
+
 def background_resistivity(
     porosity: Values, pore_water_resistivity: Values, a: Values, m: Values
 ) -> Array:
@@ -20,7 +25,7 @@ def background_resistivity(
     >>> round(float(background_resistivity(0.55, 0.31, a=1, m=2.4)), 2)
     1.3
     """
-    return np.asarray(a * pore_water_resistivity * np.exp(-m * np.log(porosity)))
+    return np.asarray(a * pore_water_resistivity * np.exp(-m * _log(porosity)))
 
 
 def saturation(resistivity: Values, background: Values, n: Values) -> Array:

@@ -110,7 +110,7 @@ class Binder:
             return None
         if name != "geothermal_gradient":
             return depth, values
-        local: Array = np.interp(_PROFILE_DEPTHS, depth, values)
+        local = np.asarray(np.interp(_PROFILE_DEPTHS, depth, values))
         rise = cumulative_trapezoid(local, _PROFILE_DEPTHS)
         return _PROFILE_DEPTHS, np.r_[local[0], rise / _PROFILE_DEPTHS[1:]]
 

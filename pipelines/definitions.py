@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, create_model
 from clathra.catalog.records import Cruise
 from clathra.errors import suggest
 from clathra.ingest.manifest import Labels, Manifest, split_labels
+from clathra.ingest.readers import readers
 from clathra.parameters import Site
 from clathra.pipelines.methods import methods
 from clathra.schema import Reference, Settings, as_list
@@ -32,6 +33,10 @@ class Definition(Settings):
 
 
 def define(manifest: Manifest) -> Definition:
+    for name, (source, _) in manifest.datasets.items():
+        if source.format is not None and source.format not in readers():
+            cause, cure = f"there is no format '{source.format}'", suggest(source.format, readers())
+            raise manifest.document.error(("datasets", name, "format"), cause, cure)
     return Definition(
         cruise=manifest.cruise,
         site=manifest.site,

@@ -14,12 +14,15 @@ from clathra.errors import ReadError
 from clathra.grids import footprint_text, grid_coordinates, outline
 from clathra.ingest.manifest import ColumnChoice, Source
 from clathra.ingest.reader import Reader
-from clathra.ingest.text import read_head
+from clathra.ingest.text import read_head, read_lines
 from clathra.units import conversion
 from clathra.vocabulary import VOCABULARY, attributes
 
 MAX_CELLS = 25_000_000
 _VARIABLES = ("seafloor_depth", "bsr", "temperature")
+_HEADER_LINES = 8
+_HEADER_KEY = re.compile(r"(?i)ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value")
+_NUMBER = re.compile(r"(?i)[+-]?(\d+[.,]?\d*|\.\d+)(e[+-]?\d+)?|nan")
 _DRIVERS = {"GTiff": r"II[*+]\x00|MM\x00[*+]", "AAIGrid": r"(?i)\s*(ncols|nrows)\s+\d+\s"}
 
 
@@ -41,6 +44,8 @@ def _read(path: Path, source: Source) -> xr.Dataset:
         raise ReadError(
             f"A grid holds one of {', '.join(_VARIABLES)}", "Name one under columns", path
         )
+    if _driver(read_head(path)) == "AAIGrid":
+        _check_text(path)
     raster = _open(path).sortby(["y", "x"])
     crs = _crs(path, raster, source)
     width, height = map(abs, raster.rio.resolution())
@@ -53,6 +58,16 @@ def _read(path: Path, source: Source) -> xr.Dataset:
     origin = {"source_name": "band 1", "source_units": stated, "source_file": path.name}
     grid[variable] = (("y", "x"), values, attributes(variable) | origin)
     return grid.assign_attrs(footprint=footprint_text(outline(grid), grid), notes=notes)
+
+
+def _check_text(path: Path) -> None:
+    """GDAL reads a damaged number in an ASCII grid as 0, without a word."""
+    for number, line in enumerate(read_lines(path), 1):
+        words = line.split()
+        if number <= _HEADER_LINES and len(words) == 2 and _HEADER_KEY.fullmatch(words[0]):
+            continue
+        if wrong := next((word for word in words if not _NUMBER.fullmatch(word)), None):
+            raise ReadError(f"'{wrong[:60]}' is not a number", "Correct it", path, number)
 
 
 def _open(path: Path) -> Any:

@@ -25,6 +25,12 @@ from clathra.ingest.text import read_lines
 logging.getLogger("lasio").addHandler(logging.NullHandler())
 
 _DATA_TITLE = re.compile(r"\s*~(a(?!\w*_)|log_data)", re.IGNORECASE)
+_TITLES = {
+    "~Version": re.compile(r"~v", re.IGNORECASE),
+    "~Well": re.compile(r"~w", re.IGNORECASE),
+    "~Curve": re.compile(r"~(c(?!\w*_)|curve|log_definition)", re.IGNORECASE),
+    "~Parameter": re.compile(r"~(p(?!\w*_)|param|log_parameter)", re.IGNORECASE),
+}
 _WORD = re.compile(r'"[^"]*"|\S+')
 _TOUCHING_NEGATIVES = re.compile(r"-?\d+\.\d+(-\d+\.\d+)+")
 _RUN_ON = re.compile(r"-?\d*(\.\d+){2,}")
@@ -66,14 +72,23 @@ def _header(path: Path, lines: list[str]) -> Any:
         raise ReadError(
             f"No ~A section starts within {_MAX_HEADER:,} lines", "Check the file", path
         )
-    # lasio knows section titles only in capitals.
-    text = "\n".join(re.sub(r"^\s*~[a-z]", lambda m: m[0].strip().upper(), each) for each in lines)
+    text = "\n".join(_log_sections(lines))
     try:
         return lasio.read(io.StringIO(text + "\n"), ignore_data=True, mnemonic_case="upper")
     except Exception as error:  # lasio raises many types on damaged headers
         line = re.match(r"Line (\d+)", str(error))
         cause = f"The LAS header cannot be read: {str(error)[:200]}"
         raise ReadError(cause, "Correct it", path, int(line[1]) if line else None) from error
+
+
+def _log_sections(lines: list[str]) -> Iterator[str]:
+    """Give lasio the log's own sections under their plain titles, and keep the line numbers."""
+    title: str | None = None
+    for line in lines:
+        if line.lstrip().startswith("~"):
+            title = next((key for key, each in _TITLES.items() if each.match(line.strip())), None)
+            line = title or ""
+        yield line if title else ""
 
 
 def _value(section: Any, *mnemonics: str) -> str:

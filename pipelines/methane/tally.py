@@ -147,7 +147,9 @@ def _filled(fraction: Array) -> Array:
 
 def _means(fraction: Array) -> Array:
     fraction = _filled(fraction)
-    return np.column_stack([np.maximum(fraction, 0).mean(axis=1), fraction.mean(axis=1)])
+    return np.column_stack([np.maximum(fraction, 0).mean(axis=1), fraction.mean(axis=1)]).astype(
+        float
+    )
 
 
 def _tolerance(means: Array) -> Array:

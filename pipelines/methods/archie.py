@@ -111,7 +111,7 @@ def bind(job: Job[Archie]) -> tuple[Binder, Ensemble, dict[str, xr.DataArray]]:
 
 def _statistics(drop: bool, saturation: Array) -> Array:
     """Give quantiles as ln(water saturation), which is nearly linear within a lattice box."""
-    ordered = np.sort(saturation.astype(np.float32 if saturation.shape[1] > 1 else float), axis=1)
+    ordered = np.sort(saturation, axis=1)
     solved = np.count_nonzero(~np.isnan(ordered), axis=1)
     barren = np.count_nonzero(ordered <= 0, axis=1)
     quantiles = summaries.ranked(ordered, barren if drop else 0, solved, summaries.LEVELS)

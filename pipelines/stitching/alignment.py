@@ -13,6 +13,7 @@ from clathra.geometry import Track, local_plane, transform
 from clathra.pipelines.stitching.pieces import Piece
 
 _SAME_PLACE = 0.01  # m
+_AHEAD = 0.5  # the cosine of 60 degrees
 _RAY = 1e6  # m
 
 
@@ -128,14 +129,29 @@ def _grow(line: Array, path: Array, max_offset: float) -> Array:
     if not past.any():
         return line
     if len(path) == 1:
-        return np.vstack([line, path])
+        return _across_gap(line, path, max_offset)
     join = other.project(shapely.Point(line[-1]))
     tip = max(np.array([0, other.length])[past], key=lambda each: abs(each - join))
     tail = shapely.get_coordinates(substring(other, join, tip))
     if 0 < join < other.length:
         # An overlapping piece towed a little to one side must not add a sideways step.
         return np.vstack([line, tail[1:] + line[-1] - tail[0]])
-    return np.vstack([line, tail])
+    return _across_gap(line, tail, max_offset)
+
+
+def _across_gap(line: Array, tail: Array, max_offset: float) -> Array:
+    """Join a piece that carries on ahead. One off to the side is another line, and stays out."""
+    jump = tail[0] - line[-1]
+    headings = [_heading(line), *([-_heading(tail[::-1])] if np.ptp(tail, axis=0).any() else [])]
+    ahead = all(heading @ jump >= _AHEAD * np.hypot(*jump) for heading in headings)
+    return np.vstack([line, tail]) if ahead or np.hypot(*jump) <= max_offset else line
+
+
+def _heading(path: Array) -> Array:
+    """Return the unit direction in which a path ends, over a stretch that evens out jitter."""
+    shape = shapely.LineString(path)
+    step = path[-1] - shapely.get_coordinates(shape.interpolate(max(shape.length - 100, 0)))[0]
+    return np.asarray(step / (np.hypot(*step) or 1))
 
 
 def _place(

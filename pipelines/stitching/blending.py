@@ -66,7 +66,10 @@ class Blend:
             start, end = second.start, min(first.end, second.end)
             if end - start < 1:
                 continue
-            distance = start + (end - start) * (np.arange(200) + 0.5) / 200
+            # Past its last sounding a piece only repeats it, which is no disagreement.
+            margin = max(each.piece.steps[0] if each.piece.steps else 0 for each in (first, second))
+            margin = min(margin, end - start) / 2
+            distance = np.linspace(start + margin, end - margin, 200)
             levels = depth[:: max(1, depth.size // 200)]
             one, other = (
                 self._sample(each, distance, levels)[0, ..., 0] for each in (first, second)

@@ -39,7 +39,7 @@ def _power_of_two(count: int) -> int:
 class Draws(Settings):
     """The keys of every method that draws. The count is rounded up to a power of two."""
 
-    draws: Annotated[int, Field(ge=256, le=65_536), AfterValidator(_power_of_two)] = 2048
+    draws: Annotated[int, Field(ge=256, le=65_536), AfterValidator(_power_of_two)] = 4096
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
 
 

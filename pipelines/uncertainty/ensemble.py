@@ -46,7 +46,11 @@ class Realiser:
 
     def realise(self, cells: Cells, numbers: Array | None = None) -> Array:
         """Return (cell, draw). `numbers` identifies cells for parameters that are not shared."""
-        values: dict[str, Any] = {name: centre[:, None] for name, centre in cells.items()}
+        # Single precision is far inside the error of the draws, and several times faster.
+        precision = np.float32 if self.drawn else np.float64
+        values: dict[str, Any] = {
+            name: each.astype(precision)[:, None] for name, each in cells.items()
+        }
         for name, parameter in self.parameters.items():
             if numbers is not None and parameter.uncertain and not parameter.shared:
                 source = self.tied.get(name, name)
@@ -79,14 +83,16 @@ class Realiser:
         for name, parameter in self.parameters.items():
             drawn: Any = 1.0 if parameter.varies else parameter.centre
             if parameter.uncertain:
-                drawn = parameter.draw(drawn, self.quantiles(name))
+                drawn = np.asarray(parameter.draw(drawn, self.quantiles(name)), np.float32)
             shared[name] = drawn if parameter.varies else _possible(name, drawn)
         return shared
 
 
 def _possible(name: str, values: Any) -> Any:
     """Move the tails of a distribution that pass a physical limit onto that limit."""
-    return np.clip(values, LIMITS[name].low, LIMITS[name].high) if name in LIMITS else values
+    if name not in LIMITS or isinstance(values, float):
+        return values
+    return np.clip(values, LIMITS[name].low, LIMITS[name].high)
 
 
 @dataclass(frozen=True)

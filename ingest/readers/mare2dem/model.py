@@ -24,7 +24,7 @@ from clathra.kinds import track_coordinates
 from clathra.polygons import polygon_coordinates
 from clathra.vocabulary import attributes
 
-_BURIED = 10.0  # m; a station deeper than this under the seafloor suggests a wrong seafloor
+_BURIED, _ALOFT = 10.0, 100.0  # m under and over the seafloor
 
 
 def read_model(path: Path, source: Source) -> xr.Dataset:
@@ -56,7 +56,7 @@ def read_model(path: Path, source: Source) -> xr.Dataset:
         source_header=regions.header,
         depth_range=[0.0, float(bottom)],
         notes=_notes(regions, medium, source, data_file is not None),
-        warnings=_warnings(survey, floor),
+        warnings=_warnings(survey, floor, regions.resistivity[medium == sea.SEA, 2]),
     )
 
 
@@ -131,13 +131,15 @@ def _notes(regions: Regions, medium: Array, source: Source, has_data: bool) -> l
     return notes
 
 
-def _warnings(survey: Survey, floor: tuple[Array, Array]) -> list[str]:
+def _warnings(survey: Survey, floor: tuple[Array, Array], water: Array) -> list[str]:
+    """Check the seafloor against the stations, which mostly lie on it."""
     if not len(survey.stations):
         return []
-    burial = survey.stations[:, 2] - np.interp(survey.stations[:, 1], *floor)
-    if burial.max() <= _BURIED:
+    burial = np.max(survey.stations[:, 2] - np.interp(survey.stations[:, 1], *floor))
+    if burial > _BURIED:
+        doubt = f"stations lie up to {burial:.0f} m under the seafloor found in the model"
+    elif burial < -_ALOFT and np.unique(water).size > 1:
+        doubt = f"every station lies {-burial:.0f} m or more above the seafloor found in the model"
+    else:
         return []
-    return [
-        f"stations lie up to {burial.max():.0f} m under the seafloor found in the model; "
-        "if water was taken for sediment, set max_water_resistivity"
-    ]
+    return [f"{doubt}; if sea and sediment were confused, set max_water_resistivity"]

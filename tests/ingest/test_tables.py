@@ -1,0 +1,204 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from clathra.errors import ClathraError, ReadError
+
+from support import shared
+
+CLEAN = "depth [m],resistivity [ohm m],vp [m/s]\n10,1.25,1500\n10.5,2.5,1600.5\n11,0.75,1700\n"
+ROWS = CLEAN.split("\n", 1)[1]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (CLEAN, {}),
+        ("Depth (m),Resistivity (Ωm),VP (m/s)\n" + ROWS, {}),
+        ("depth_m,resistivity_ohm_m,vp_m_s\n" + ROWS, {}),
+        ("depth,resistivity,vp\nm,ohm m,m/s\n" + ROWS, {}),
+        ("depth,resistivity,vp\n[mbsf],[ohm.m],[m/s]\n" + ROWS, {}),
+        ("# depth,resistivity,vp\n# m,ohm m,m/s\n" + ROWS, {}),
+        (
+            "z,rho,v\n" + ROWS,
+            {"columns": {"depth": {"name": "z", "units": "m"}, "resistivity": "RHO", "vp": "v"}},
+        ),
+        ("depth,res,vp\n" + ROWS, {"columns": {"depth": {"units": "m"}}}),
+        ('Depth log of "hole 1\nDepth,1200\nOperator,ship\n\n' + CLEAN + "\n,,\n", {}),
+        (CLEAN.replace(",", "\t"), {}),
+        (CLEAN.replace(",", "   "), {}),
+        (CLEAN.replace(",", ";").replace(".", ","), {}),
+        (CLEAN.replace("\n", ",\r\n"), {}),
+        (CLEAN.replace("\n", "\r"), {}),
+        (CLEAN.encode("utf-16"), {}),
+        (CLEAN.encode("utf-16-be"), {}),
+        (CLEAN.encode("utf-8-sig"), {}),
+        (("Relevé\n" + CLEAN).encode("cp1252"), {}),
+        (CLEAN.replace("1600.5", '"1,600.5"').replace("1500", '"1,500"'), {}),
+        (
+            "depth [cm],res [S/m],vp [km/s]\n1100,1.333333333333,1.7\n1000,.8,1.5\n1050,.4,1.6005\n",
+            {},
+        ),
+        (
+            "depth [mbrf],res,vp\n1010,1.25,1500\n1010.5,2.5,1600.5\n1011,.75,1700\n",
+            {"seafloor_at": 1000},
+        ),
+        (
+            "depth [m],res,vp\n-10,1.25,1500\n-10.5,2.5,1600.5\n-11,.75,1700\n",
+            {"columns": {"depth": {"scale": -1}}},
+        ),
+    ],
+)
+def test_one_table_saved_in_many_ways(read, content, keys):
+    log = read(content, **keys)
+    assert log["depth"].values == pytest.approx([10, 10.5, 11])
+    assert log["resistivity"].values == pytest.approx([1.25, 2.5, 0.75])
+    assert log["vp"].values == pytest.approx([1500, 1600.5, 1700])
+    assert log["vp"].attrs["units"] == "m/s"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("2.5", "2.x5"), "line 3: '2.x5' in column resistivity is not a number"),
+        (CLEAN.replace("1.25", "inf"), "line 2: 'inf'"),
+        (CLEAN.replace("1.25", "1_25"), "line 2: '1_25'"),
+        (CLEAN.replace("10,", "ten,"), "line 2: 'ten' in column depth"),
+        (CLEAN.replace(",1600.5", ""), "line 3: The row has 2 cells"),
+        (CLEAN.replace("2.5", "2,5"), "line 3: The row has 4 cells"),
+        (CLEAN.replace("2.5", '"2.5'), "line 3: The row cannot be split"),
+        (CLEAN.replace("2.5", '"2,500"'), "line 3: The ',' in '2,500'"),
+        ("depth [m];vp [m/s]\n1;1,500\n2;1,600\n", "line 2: .* set decimal"),
+        (CLEAN.replace("depth [m]", "depth"), "depth has no unit, and could be in m or ft"),
+        (CLEAN.replace("depth [m]", "depth [mbrf]"), "set seafloor_at"),
+        (
+            CLEAN.replace("depth [m]", "z [m]"),
+            r"line 1: None of the columns z \[m\].*columns: {depth",
+        ),
+        (CLEAN.replace("\n1", "\n-1"), "line 2: Most depths lie above the seafloor"),
+        ("depth [m],vp\n1,5000\n2,5100\n", "could be in m/s or ft/s"),
+        ("depth [m],saturation\n1,0.5\n2,0.9\n", "could be in 1 or %"),
+        ("depth [m],res\n1,1\n2,1\n1,3\n2,3\n", "line 4: 2 rows repeat a depth"),
+        ("depth [m],res\n1,1\n", "at least two depths"),
+        ("depth [m],res\n", "line 1: No rows of numbers"),
+        ("top [m],bottom [m],res\n0,10,1\n5,20,1\n", "line 3: The layer overlaps .* line 2"),
+        ("top [m],bottom [m],res\n0,10,1\n30,20,1\n", "line 3: The layer's bottom is above"),
+        ("", "empty"),
+        (b"\x89PNG\x00\x00\x01" * 50, "binary"),
+        ("depth [m],res\n" + "1" * 1_000_001, "line 2: The line is over the limit"),
+    ],
+    ids=lambda each: str(each)[:40],
+)
+def test_bad_table_names_file_line_and_cause(read, content, message):
+    with pytest.raises(ReadError, match=message) as caught:
+        read(content)
+    assert "file-1.txt" in str(caught.value)
+    assert caught.value.cure
+
+
+@pytest.mark.parametrize(("mark", "expected"), [(".", [1500, 1600]), (",", [1.5, 1.6])])
+def test_decimal_settles_an_ambiguous_comma(read, mark, expected):
+    assert (
+        read("depth [m];res\n1;1,500\n2;1,600\n", decimal=mark)["resistivity"].values.tolist()
+        == expected
+    )
+
+
+def test_mistyped_column_is_refused_with_the_nearest(read):
+    with pytest.raises(ReadError, match=r"no column 'resistivty'.*Did you mean 'resistivity'"):
+        read(CLEAN, columns={"resistivity": "resistivty"})
+
+
+def test_no_column_is_lost_or_passes_for_another(read):
+    log = read(
+        "depth [m],Porosity [%],PHI2 [%],Lithology,3rd/pass (cps),density [cps]\n1,50,60,mud,7,1\n2,51,61,=sand,8,2\n",
+        columns={"porosity": "PHI2"},
+    )
+    assert log["porosity"].values.tolist() == [0.6, 0.61]
+    assert log["porosity"].attrs["source_units"] == "%"
+    assert log["porosity_2"].values.tolist() == [50, 51]
+    assert log["lithology"].values.tolist() == ["mud", "=sand"]
+    assert log["column_3rd_pass"].attrs["source_name"] == "3rd/pass"
+    assert "density" not in log
+    assert log["density_2"].attrs["units"] == "cps"
+
+
+def test_nulls_and_skipped_rows_are_counted(read):
+    log = read(
+        "depth [m],res\n1,-999.25\n2,NA\n3,7\n,5\n4,2\n5,bdl\n6,-1\n", null_values=["7", "bdl"]
+    )
+    np.testing.assert_equal(log["resistivity"].values, [np.nan, np.nan, np.nan, 2, np.nan, -1])
+    notes = " ".join(log.attrs["notes"])
+    assert "res 4" in notes
+    assert "1 rows with no depth are left out, from line 5" in notes
+    assert "1 values of resistivity (res) are impossible" in notes
+
+
+def test_layers_keep_their_bounds(read):
+    log = read(shared("cruises/bornholm/north.csv"))
+    assert log["depth_top"].values.tolist() == [4.62, 10.78, 17.71]
+    assert log["depth_bottom"].values.tolist() == [10.78, 17.71, 20.02]
+    assert log["vp"].values.tolist() == [1223, 1040, 1129]
+
+
+def test_cores_of_several_files_keep_every_sample(read):
+    core = read(
+        "depth [m],porosity [%]\n5,60\n1,70\n",
+        "depth [ft],porosity,note\n0,0.8,top\n0,0.75,\n",
+        kind="core",
+    )
+    assert core["depth"].values.tolist() == [0, 0, 1, 5]
+    assert core["porosity"].values.tolist() == [0.8, 0.75, 0.7, 0.6]
+    assert core["note"].values.tolist() == ["top", "", "", ""]
+
+
+def test_position_comes_from_the_table_or_is_asked_for(read):
+    table = "depth [m],res,Longitude,Latitude\n1,1,185,-40\n2,1,185,{}\n"
+    log = read(table.format(-40), position=None)
+    assert (log["lon"], log["lat"]) == (-175, -40)
+    with pytest.raises(ReadError, match="not one hole"):
+        read(table.format(-41), position=None)
+    with pytest.raises(ReadError, match="Add position"):
+        read(CLEAN, position=None)
+
+
+@pytest.mark.parametrize(
+    ("file", "peak", "depth"),
+    [
+        ("merged/C0002A.csv", 22.8604, 395.63),
+        ("merged/1326A.csv", 55.6521, 83.15),
+        ("walker-ridge/WR313-H_Vp_Case1.csv", 649.6116, 807.72),
+    ],
+)
+def test_public_logs(read, file, peak, depth):
+    log = read(shared(f"data/logs/{file}"), columns={"depth": {"units": "m"}})
+    assert log["resistivity"].max() == peak
+    assert log["resistivity"].idxmax() == pytest.approx(depth, abs=0.005)
+    assert 1500 < log["vp"].median() < 2500
+    assert 1500 < log["density"].median() < 2200
+
+
+def test_public_cores_by_their_full_headers(read):
+    columns = {
+        "depth": "Top Core depth (below sea floor) [m CSF-A]",
+        "porosity": "moisture and density::porosity::number",
+    }
+    core = read(shared("data/cores/jcores-C0002/C0002L_mad.csv"), kind="core", columns=columns)
+    assert core["porosity"].sel(depth=277.3) == 0.4958
+
+
+@settings(max_examples=300)
+@given(
+    st.integers(0, len(CLEAN)),
+    st.integers(0, 12),
+    st.text(alphabet='0123456789,;.-e"\t\n #[]x\x00', max_size=6),
+)
+def test_damage_ends_in_a_dataset_or_a_clear_error(read, at, cut, inserted):
+    try:
+        log = read(CLEAN[:at] + inserted + CLEAN[at + cut :])
+    except ClathraError as error:
+        place = str(error.file)
+    else:
+        place = log["depth"].attrs["source_file"]
+    assert place.endswith("file-1.txt")

@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+
+from clathra.pipelines.methods import archie as archie_method
+from clathra.pipelines.methods import methods
+
+from support import Project, archie
+
+DEPTH = np.arange(0.5, 100)
+
+
+@pytest.fixture
+def built(project):
+    project.log("a", DEPTH, 4)
+    project.log("b", DEPTH, 9)
+    project.products = {
+        "a-total": {"method": "inventory", "input": "a-saturation"},
+        "a-saturation": archie("a"),
+        "b-saturation": archie("b", pore_water_resistivity=None),
+        "both": {"method": "inventory", "input": "*-saturation"},
+    }
+    assert len(project.build()) == 6
+    return project
+
+
+def snapshot(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+
+
+def test_a_second_build_touches_nothing(built):
+    before = snapshot(built.location)
+    (built.folder / "a.csv").touch()
+    assert {each["status"] for each in built.attempt().values()} == {"unchanged"}
+    assert snapshot(built.location) == before
+
+
+def test_one_parameter_rebuilds_only_what_depends_on_it(built):
+    built.products["b-saturation"]["n"] = 2.2
+    assert built.build() == {"b-saturation", "both"}
+    built.products["a-total"]["depth"] = [0, 50]
+    assert built.build() == {"a-total"}
+    built.log("a", DEPTH, 5)
+    assert built.build() == {"a", "a-saturation", "a-total", "both"}
+
+
+def test_a_site_value_rebuilds_only_what_reads_it(built):
+    built.top["site"]["salinity"] = 30
+    assert built.build() == {"b-saturation", "both"}
+    built.datasets["a"]["bsr"] = 50
+    assert built.build() == {"a-total", "both"}
+    assert built.inventory("a-total")["phases"]["free_gas"]["methane_m3"]["mean"] > 0
+
+
+def test_spelling_and_titles_rebuild_nothing(built):
+    built.products["a-saturation"] |= {
+        "m": {"value": "2.0"},
+        "negatives": "zero",
+        "title": "Hole A",
+    }
+    built.top["citation"] = "Cite the cruise report"
+    assert built.build() == set()
+    properties = built.store.entry("c/a-saturation").properties
+    assert (properties["title"], properties["sci:citation"]) == ("Hole A", "Cite the cruise report")
+
+
+def test_going_back_restores_the_old_version(built):
+    old = built.store.entry("c/a-saturation").version
+    for n in (3, 2):
+        built.products["a-saturation"]["n"] = n
+        outcomes = built.attempt()
+    assert (outcomes["a-saturation"]["status"], outcomes["a-saturation"]["version"]) == (
+        "restored",
+        old,
+    )
+
+
+def test_a_new_method_version_is_never_mixed_with_old_results(built, monkeypatch):
+    newer = type(archie_method.METHOD)(**vars(archie_method.METHOD) | {"version": 99})
+    monkeypatch.setitem(methods(), "archie", newer)
+    assert (
+        "clathra process"
+        in built.client().get("/api/c/a-total/inventory?depth=0/5").json()["detail"]
+    )
+    assert built.build() == {"a-saturation", "b-saturation", "a-total", "both"}
+
+
+def test_a_bad_file_fails_alone_and_its_last_version_stays(built):
+    before = {each.name: each.version for each in built.store.entries()}
+    built.write("a.csv", "depth [m],resistivity [ohm m]\n1,4\n2,four\n")
+    built.log("b", DEPTH, 16)
+    done = built.run("build", built.manifest())
+    assert done.exit_code == 1
+    assert "a.csv, line 3: 'four' in column resistivity is not a number" in done.stderr
+    assert "Traceback" not in done.stderr
+    changed = {each.name for each in built.store.entries() if each.version != before[each.name]}
+    assert changed == {"c/b", "c/b-saturation"}
+    assert built.open("a")["resistivity"][0] == 4
+
+
+def test_a_glob_never_passes_over_a_failed_input(built):
+    built.datasets["new"] = built.datasets["a"] | {"files": "missing.csv"}
+    built.products["new-saturation"] = archie("new")
+    outcomes = built.attempt()
+    assert [outcomes[name]["status"] for name in ("new", "new-saturation", "both")] == [
+        "failed",
+        "skipped",
+        "skipped",
+    ]
+    assert built.run("process").exit_code == 1
+    assert len(built.inventory("both")["sources"]) == 2
+
+
+def test_ingest_then_process_needs_no_files(project):
+    project.log("a", DEPTH, 4)
+    project.products = {
+        "s": archie("a"),
+        "i": {"method": "inventory", "input": "s"},
+        "other": archie("a", n=3),
+    }
+    assert project.run("ingest", project.manifest()).exit_code == 0
+    assert project.store.names() == ["c/a"]
+    for path in project.folder.iterdir():
+        path.unlink()
+    assert project.run("process", "c/i").exit_code == 0
+    assert project.store.names() == ["c/a", "c/i", "c/s"]
+    assert project.run("process").exit_code == 0
+    assert "c/other" in project.store.names()
+    assert project.run("process", "c/nothing").exit_code == 2
+
+
+def test_products_follow_their_inputs_across_cruises(built, tmp_path):
+    region = Project(tmp_path, "region")
+    region.top["site"] = {}
+    region.products["mean"] = {"method": "inventory", "input": "c/*-saturation"}
+    region.build()
+    assert region.inventory("mean")["methane_m3"] == built.inventory("both")["methane_m3"]
+    built.log("a", DEPTH, 25)
+    assert "region/mean" in built.build()
+
+
+def test_inputs_that_disagree_on_a_site_value_are_not_averaged(project):
+    for name, salinity in (("one", 30), ("two", 35)):
+        project.model(name, [25, 75], np.array([5, 15]), 4, [[0, 0], [0.001, 0]], salinity=salinity)
+    project.products = {
+        "line": {"method": "section", "input": ["one", "two"]},
+        "s": archie("line", pore_water_resistivity=None),
+    }
+    assert "disagree on salinity" in project.failure("s")
+    project.products["line"]["salinity"] = 33
+    assert project.build() == {"s"}
+
+
+def test_a_synthetic_input_marks_all_that_follows(built, tmp_path):
+    made_up = Project(tmp_path, "made-up")
+    made_up.top["synthetic"] = True
+    made_up.log("hole", DEPTH, 4)
+    made_up.build()
+    built.made("mixed", **archie("made-up/hole"))
+    assert built.store.entry("c/mixed").synthetic
+    assert not built.store.entry("c/a-saturation").synthetic
