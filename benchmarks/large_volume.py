@@ -58,7 +58,8 @@ def measure(folder: Path, spacing: float) -> tuple[int, float]:
     cube = Store(store).open("demo/saturation")["saturation"]
     filled = float(cube.count()) / cube.size
     print(
-        f"| {cube.size:,} | {filled:.0%} | {seconds:.1f} | {peak:.2f} | {gridding[0]:.1f} | {gridding[1]:.2f} |",
+        f"| {cube.size:,} | {filled:.0%} | {seconds:.1f} | {peak:.2f} "
+        f"| {gridding[0]:.1f} | {gridding[1]:.2f} |",
         flush=True,
     )
     return cube.size, seconds

@@ -18,7 +18,7 @@ from scipy.stats import qmc
 from clathra.pipelines import Input, Job
 from clathra.pipelines.methods import archie
 
-SHAPE = (32, 256, 256)
+SHAPE = (160, 256, 256)
 OUTPUTS = ["saturation_low", "saturation", "saturation_high", "probability"]
 FIELDS = ("resistivity", "porosity", "pore_water_resistivity")
 
@@ -59,7 +59,7 @@ def plain_numpy(cells: np.ndarray, uniform: np.ndarray, shaly: bool) -> np.ndarr
     )
     clay = np.clip(0.35 + 0.25 * ndtri(uniform[5]), 0, 1) / (5 + 55 * uniform[6])
     results = []
-    for batch in np.array_split(cells, max(1, len(cells) * uniform.shape[1] // 250_000)):
+    for batch in np.array_split(cells, -(-len(cells) // max(1, 250_000 // uniform.shape[1]))):
         resistivity, porosity = batch[:, :1] ** error, batch[:, 1:2] * pores
         ratio = a * water * batch[:, 2:] * porosity**-m / resistivity
         if shaly:
@@ -75,7 +75,7 @@ def plain_numpy(cells: np.ndarray, uniform: np.ndarray, shaly: bool) -> np.ndarr
 
 
 def product(cube: xr.Dataset, shaly: bool, seed: int) -> np.ndarray:
-    """The whole method, with its checks and the building of its lattice, but no reading or writing."""
+    """The whole method, with its checks and its lattice, but no reading or writing."""
     keys = {name: {"dataset": "c/cube"} for name in FIELDS[1:]}
     settings = archie.Archie.model_validate(
         {"preset": "danube-shaly" if shaly else "danube", "seed": seed, **keys}
@@ -111,14 +111,16 @@ def compare(shaly: bool, independent: bool) -> str:
     errors = np.sqrt(np.mean(runs, axis=0)[2:])
     return (
         f"| {'shaly' if shaly else 'clean'} | {'random in each cell' if independent else 'by depth'} "
-        f"| {slow:.0f} | {fast:.3f} | {slow / fast:,.0f} | {errors[0]:.4f} | {errors[1]:.4f} |"
+        f"| {slow:.0f} | {fast:.3f} | {slow / fast:,.0f} "
+        f"| {errors[0]:.4f} | {errors[1]:.4f} |"
     )
 
 
 if __name__ == "__main__":
     dask.config.set(scheduler="synchronous")
     print(
-        "| Sand | Porosity, pore water | NumPy µs | Clathra µs | Ratio | NumPy error | Clathra error |"
+        "| Sand | Porosity, pore water | NumPy µs | Clathra µs | Ratio "
+        "| NumPy error | Clathra error |"
     )
     print("|---|---|---|---|---|---|---|")
     for shaly in (False, True):

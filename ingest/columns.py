@@ -83,12 +83,18 @@ def _choose(
     variable: str, tables: list[Table], chosen: list[dict[int, str]], source: Source
 ) -> None:
     choice = source.columns.get(variable)
-    found = sorted(
+    every = sorted(
         (rank, index, at)
         for index, table in enumerate(tables)
         for rank, at in _candidates(table, variable, choice)
-        if at not in chosen[index] and (choice or _suits(table, table.columns[at], variable))
+        if at not in chosen[index]
     )
+    found = [each for each in every if choice or _suits(tables[each[1]], each[2], variable)]
+    if found and found[0][0] > every[0][0]:
+        passed, taken = (tables[index].columns[at].name for _, index, at in (every[0], found[0]))
+        tables[found[0][1]].warn(
+            f"{variable} is {taken}, since {passed} is empty or in an unknown unit"
+        )
     others = []
     for rank, index, at in found:
         table, column = tables[index], tables[index].columns[at]
@@ -107,9 +113,9 @@ def _choose(
         )
 
 
-def _suits(table: Table, column: Column, variable: str) -> bool:
+def _suits(table: Table, at: int, variable: str) -> bool:
     """Whether a column with a fitting name may be taken without the manifest saying so."""
-    known = VOCABULARY[variable]
+    known, column = VOCABULARY[variable], table.columns[at]
     if column.is_numeric and np.isnan(_masked(column.values, table.nulls, variable)).all():
         return variable in ("depth", "distance")
     if conversion(column.units, known.units) if column.units else known.customary_units:

@@ -14,6 +14,7 @@ from clathra.ingest.manifest import Source
 from clathra.ingest.numbers import CellParser, decimal_mark, is_number, null_words
 from clathra.ingest.table import Table
 from clathra.units import conversion
+from clathra.vocabulary import VOCABULARY
 
 MAX_PREAMBLE = 500  # lines
 MAX_COLUMNS = 5000
@@ -49,12 +50,28 @@ def read_delimited(path: Path, lines: list[str], source: Source) -> Table:
     table = Table(path, [], np.array(numbers))
     for header, units, cells in zip(layout.headers, layout.units, columns, strict=True):
         if header or any(cells):
-            name, own_units = (header, "") if units else split_header(header)
-            table.columns.append(parser.column(name, own_units or units, cells, header))
+            table.columns.append(
+                parser.column(*_name_and_units(path, header, units), cells, header)
+            )
     written = sum(1 for line in lines[layout.first_line - 1 :] if line.strip(" \t;,|"))
     if written > len(rows):
         table.note(f"{written - len(rows)} lines among the data are comments or continue a cell")
     return table
+
+
+def _name_and_units(path: Path, header: str, units: str) -> tuple[str, str]:
+    """A header may repeat what the units row says, but it may not contradict it."""
+    name, own = split_header(header)
+    variable = VARIABLE_OF.get(safe_name(name))
+    if not (own and units):
+        return name, own or units
+    converts = [variable and conversion(each, VOCABULARY[variable].units) for each in (own, units)]
+    factors = {float(convert(np.ones(1))[0]) for convert in converts if callable(convert)}
+    if len(factors) > 1:
+        cause = f"The header '{header}' and the units row ('{units}') disagree"
+        raise ReadError(cause, "Correct one of them", path)
+    # Brackets that hold no unit are part of the name, as in 'vp (corrected)'.
+    return (name if converts[0] or own == units else header), units
 
 
 def _find_layout(path: Path, lines: list[str], source: Source) -> _Layout:

@@ -118,7 +118,8 @@ def _statistics(drop: bool, saturation: Array) -> Array:
     signed = summaries.ranked(ordered, 0, solved, [0.5])
     water = np.log(np.maximum(1 - np.hstack([quantiles, signed]), _LEAST_WATER))
     probability = 1 - barren / np.where(solved, solved, np.nan)
-    return np.column_stack([water, probability, solved / saturation.shape[1]])
+    statistics = np.column_stack([water, probability, solved / saturation.shape[1]])
+    return statistics.astype(saturation.dtype)
 
 
 def _tolerance(values: Array) -> float:

@@ -8,11 +8,11 @@ the chunks or the workers.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 import scipy.sparse
 
 from clathra.arrays import Array
@@ -21,6 +21,8 @@ from clathra.pipelines.uncertainty.ensemble import Cells
 _LEVELS = 5
 _FINEST = 2**_LEVELS  # nodes along the edge of a coarsest box, counting the finest centres
 _MOST_AXES = 6
+_MOST_FLAGS = 16_000_000
+_CACHED_CELLS = 8192
 _MOST_KEPT = 20_000_000  # bytes of values
 
 # The edge of a coarsest box. Other quantities are positive, and are cut by their logarithm.
@@ -70,16 +72,16 @@ class Lattice:
         """Return (cell, statistic) for at least one cell. Every value must be finite."""
         result = None
         for patch in self.patches(cells):
+            values = np.ascontiguousarray(patch.at_cells())
             if result is None:
-                size = len(next(iter(cells.values())))
-                result = np.empty((size, patch.values.shape[1]), patch.values.dtype)
-            result[patch.cells] = patch.at_cells()
+                result = np.empty((len(next(iter(cells.values()))), values.shape[1]), values.dtype)
+            _as_rows(result)[patch.cells] = _as_rows(values.astype(result.dtype, copy=False))
         assert result is not None
         return result
 
     def patches(self, cells: Cells) -> Iterator[Patch]:
         names = list(cells)
-        left = np.arange(len(cells[names[0]]))
+        left = np.arange(len(cells[names[0]]), dtype=np.int32)
         if not self.direct and len(names) <= _MOST_AXES:
             points = np.stack([_in_steps(name, cells[name]) for name in names])
             for level in range(_LEVELS):
@@ -87,27 +89,31 @@ class Lattice:
                     return
                 patch, rough = self._level(names, points, left, level)
                 yield from [patch] if patch.cells.size else []
-                left, points = left[rough], np.compress(rough, points, axis=1) * 2
+                left, points = left.take(rough), points.take(rough, axis=1) * 2
         if left.size:
-            rest = {name: values[left] for name, values in cells.items()}
+            rest = {name: values.take(left) for name, values in cells.items()}
             yield Patch(left, rest, self.function(rest), None)
 
     def _level(
         self, names: list[str], points: Array, cells: Array, level: int
     ) -> tuple[Patch, Array]:
-        lowest = np.floor(points)
-        box, origins = _distinct(lowest.astype(np.int64))
+        """Return the cells in boxes that pass at this level, and the positions of the others."""
+        box, origins = _distinct(np.floor(points).astype(np.int32))
         edge = _FINEST >> level
-        offsets = np.array(list(itertools.product((0, edge), repeat=len(names)))).T
-        corners = (origins[:, :, None] * edge + offsets[:, None, :]).reshape(len(names), -1)
+        offsets = np.array(list(itertools.product((0, 1), repeat=len(names))), np.int32).T
+        corners = (origins[:, :, None] + offsets[:, None, :]).reshape(len(names), -1)
         node_of, nodes = _distinct(corners)
-        node_of = node_of.reshape(origins.shape[1], -1).astype(np.int32)
+        node_of, nodes = node_of.reshape(origins.shape[1], -1).astype(np.int32), nodes * edge
         values = self._at_nodes(names, nodes)
         centres = self._at_nodes(names, origins * edge + edge // 2)
-        smooth = self._smooth(values[node_of], centres)[box]
-        shares = np.compress(smooth, points - lowest, axis=1).astype(np.float32)
-        weights = _weights(shares, node_of[box[smooth]], nodes.shape[1])
-        return Patch(cells[smooth], _in_units(names, nodes), values, weights), ~smooth
+        passed = self._smooth(values[node_of], centres).take(box)
+        smooth = np.flatnonzero(passed)
+        inside = points.take(smooth, axis=1)
+        inside -= np.floor(inside)
+        weights = _weights(inside, node_of.take(box.take(smooth), axis=0), nodes.shape[1])
+        return Patch(cells.take(smooth), _in_units(names, nodes), values, weights), np.flatnonzero(
+            ~passed
+        )
 
     def _smooth(self, corners: Array, centres: Array) -> Array:
         allowed = self.tolerance(centres)
@@ -129,10 +135,16 @@ class Lattice:
         return np.array(rows)
 
 
+def _as_rows(values: Array) -> Array:
+    """View each row as one item, which NumPy scatters several times faster."""
+    return values.view(f"V{values.shape[1] * values.itemsize}")[:, 0]
+
+
 def _in_steps(name: str, values: Array) -> Array:
+    values = values.astype(np.float32, copy=False)
     if name in _LINEAR_STEPS:
-        return np.asarray(values.astype(float) / _LINEAR_STEPS[name])
-    return np.asarray(np.log(values, dtype=float) / _LOG_STEPS.get(name, _LOG_STEP))
+        return np.asarray(values / _LINEAR_STEPS[name])
+    return np.asarray(np.log(values) / _LOG_STEPS.get(name, _LOG_STEP))
 
 
 def _in_units(names: list[str], nodes: Array) -> dict[str, Array]:
@@ -146,25 +158,35 @@ def _in_units(names: list[str], nodes: Array) -> dict[str, Array]:
 
 def _distinct(points: Array) -> tuple[Array, Array]:
     """Return, for integer (axis, point), each point's index among the distinct ones, and those."""
-    code, span = np.zeros(points.shape[1], np.int64), 1
-    for axis in points:
-        low = int(axis.min())
-        width = int(axis.max()) - low + 1
-        if span * width >= 2**62:
-            code, span = pd.factorize(code)[0], code.size
-        code, span = code * width + (axis - low), span * width
-    index, distinct = pd.factorize(code)
-    example = np.empty(distinct.size, np.int64)
-    example[index] = np.arange(index.size)
-    return index, points[:, example]
+    low = points.min(axis=1)
+    widths = (points.max(axis=1) - low + 1).tolist()
+    if math.prod(widths) > _MOST_FLAGS:
+        distinct, index = np.unique(points, axis=1, return_inverse=True)
+        return index.ravel(), distinct
+    code = points[0] - low[0]
+    for axis, start, width in zip(points[1:], low[1:], widths[1:], strict=True):
+        code *= width
+        code += axis - start
+    # Flagging places in a dense array takes one pass, where sorting or hashing takes several.
+    numbers = np.zeros(math.prod(widths), np.int32)
+    numbers[code] = 1
+    present = np.flatnonzero(numbers)
+    numbers[present] = np.arange(present.size)
+    distinct = np.array(np.unravel_index(present, widths), np.int32) + low[:, None]
+    return numbers.take(code), distinct
 
 
 def _weights(shares: Array, nodes: Array, node_count: int) -> scipy.sparse.csr_array:
     """Return the multilinear weights of each cell on the corners of its box."""
-    weights = np.ones((1, shares.shape[1]), np.float32)
-    for share in shares[::-1]:
-        upper = weights * share
-        weights = np.concatenate([weights - upper, upper])
+    weights = np.empty(nodes.shape, np.float32)
+    for start in range(0, len(nodes), _CACHED_CELLS):
+        part = slice(start, start + _CACHED_CELLS)
+        corners = np.ones((1, len(weights[part])), np.float32)
+        for share in shares[::-1, part]:
+            upper = corners * share
+            corners = np.concatenate([corners - upper, upper])
+        weights[part] = corners.T
     starts = np.arange(0, nodes.size + 1, nodes.shape[1], dtype=np.int32)
-    parts = (weights.T.ravel(), nodes.ravel(), starts)
-    return scipy.sparse.csr_array(parts, shape=(len(nodes), node_count))
+    return scipy.sparse.csr_array(
+        (weights.ravel(), nodes.ravel(), starts), (len(nodes), node_count)
+    )

@@ -106,19 +106,28 @@ def known_cells(
     known = np.ones(shape, bool)
     for values in fields.values():
         known &= np.isfinite(values)
-    return known, {name: np.broadcast_to(each, shape)[known] for name, each in fields.items()}
+    spread = {name: np.broadcast_to(each, shape) for name, each in fields.items()}
+    everywhere = known.all()
+    return known, {
+        name: each.ravel() if everywhere else each[known] for name, each in spread.items()
+    }
 
 
 def _summarise_block(
     lattice: Lattice, names: list[str], count: int, dtype: type, like: Array, *fields: Array
 ) -> tuple[Array, ...]:
-    results: Array = np.full((count, *like.shape), np.nan, dtype)
     known, cells = known_cells(dict(zip(names, fields, strict=True)), like.shape)
-    if known.any():
-        values = lattice.evaluate(cells) if cells else lattice.function(cells)
-        for index in range(count):
-            results[index, ...][known] = values[:, index]
-    return tuple(results)
+    if not known.any():
+        return tuple(np.full((count, *like.shape), np.nan, dtype))
+    values = lattice.evaluate(cells) if cells else lattice.function(cells)
+    results: Array = np.empty((count, known.size), dtype)
+    if len(values) == known.size:
+        results[:] = values.T
+    else:
+        results[:] = np.nan
+        for result, column in zip(results, values.T, strict=True):
+            result[known.ravel()] = column
+    return tuple(results.reshape(count, *like.shape))
 
 
 def _within_a_thousandth(values: Array) -> Array:

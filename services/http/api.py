@@ -16,7 +16,16 @@ from clathra.services.query.engine import Engine, Subject
 
 MAX_BODY = 5_000_000  # bytes
 
-router = APIRouter(prefix="/api/{cruise}/{dataset}", tags=["queries"])
+
+def _each_parameter_once(request: Request) -> None:
+    for key in request.query_params:
+        if len(request.query_params.getlist(key)) > 1:
+            raise QueryError(f"'{key}' is given more than once", "Give it once; lists take commas")
+
+
+router = APIRouter(
+    prefix="/api/{cruise}/{dataset}", tags=["queries"], dependencies=[Depends(_each_parameter_once)]
+)
 _GEOJSON_BODY = {
     "requestBody": {
         "required": True,

@@ -59,16 +59,14 @@ class Engine:
             if isinstance(depth, tuple)
             else selections.at_depth(cube, depth)
         )
-        if region and (
-            horizontal_dimensions(cube)
-            or not region.contains(cube["lon"].values, cube["lat"].values)
-        ):
+        is_hole = not horizontal_dimensions(cube)
+        if region and not is_hole:
             cube = selections.inside(cube, region)
         if isinstance(depth, tuple):
             _check_size(cube, MAX_READ)
             _check_size(cube.isel(depth=slice(0, 1)), MAX_RETURNED)
             cube = selections.interval_mean(cube, depth)
-        return _read(cube)
+        return _read(selections.inside(cube, region) if region and is_hole else cube)
 
     def column(
         self, subject: Subject, lon: float, lat: float, depth: Span | None, reach: float

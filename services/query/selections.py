@@ -87,10 +87,11 @@ def inside(cube: xr.Dataset, region: Region) -> xr.Dataset:
     """Keep the columns whose centres lie in a region; on a grid, the rectangle around them."""
     held = region.contains(cube["lon"].values, cube["lat"].values)
     across = horizontal_dimensions(cube)
-    if not across and "depth" not in cube.dims:
-        return cube if held else cube.drop_vars(list(cube.data_vars))
+    if not across and not held:
+        cube = cube.drop_vars([name for name in cube.data_vars if "depth" not in cube[name].dims])
+        return cube.isel(depth=slice(0, 0), missing_dims="ignore")
     if not across:
-        return cube if held else cube.isel(depth=slice(0, 0))
+        return cube
     if len(across) == 1:
         return cube.isel({across[0]: np.flatnonzero(held)})
     rows, columns = (np.flatnonzero(held.any(axis=axis)) for axis in (1, 0))

@@ -90,7 +90,8 @@ def test_no_file_holds_a_path_of_the_machine(demo):
 
 def open_as_analyst(catalogue):
     """Run the analyst's check where importing Clathra fails."""
-    code = f"import sys, runpy; sys.modules['clathra'] = None; runpy.run_path({str(ROOT / '.ci/open_catalogue.py')!r})"
+    script = str(ROOT / ".ci/open_catalogue.py")
+    code = f"import sys, runpy; sys.modules['clathra'] = None; runpy.run_path({script!r})"
     done = subprocess.run([sys.executable, "-c", code, catalogue], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout.splitlines()

@@ -170,3 +170,8 @@ def test_las_measured_from_the_rig_floor(read):
     shifted = read(file, seafloor_at=300)
     assert shifted["depth"][0] == pytest.approx(4.8)
     assert not shifted.attrs["warnings"]
+
+
+def test_falling_back_to_a_shallower_tool_warns(read):
+    log = read("depth [m],ILD [cps],ILM [ohmm]\n1,5,2\n2,5,2\n")
+    assert "resistivity is ILM, since ILD" in log.attrs["warnings"][0]

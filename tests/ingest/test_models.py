@@ -91,11 +91,11 @@ def test_triaxial_components(read):
     ("anisotropy", "expected"), [("tiz", [2, 2, 8]), ("tiz_ratio", [4, 4, 8]), ("tix", [8, 2, 2])]
 )
 def test_two_component_anisotropy(read, run, anisotropy, expected):
-    rows = [
-        f"{n} {0.3 if n == 3 else 1e13 if n == 10 else 8} {0.3 if n == 3 else 1e13 if n == 10 else 2} 0 0"
-        for n in range(1, 11)
-    ]
-    header = f"Format: MARE2DEM_1.1\nModel File: C:\\runs\\DEMO.POLY\nAnisotropy: {anisotropy}\nNumber of regions: 10\n"
+    rows = [f"{n} { {3: '0.3 0.3', 10: '1e13 1e13'}.get(n, '8 2') } 0 0" for n in range(1, 11)]
+    header = (
+        "Format: MARE2DEM_1.1\nModel File: C:\\runs\\DEMO.POLY\n"
+        f"Anisotropy: {anisotropy}\nNumber of regions: 10\n"
+    )
     (run / "a.1.resistivity").write_text(header + "\n".join(rows))
     model = read(run / "a.1.resistivity", kind="model", line=LINE)
     assert [model[f"resistivity_{axis}"][0] for axis in "xyz"] == expected

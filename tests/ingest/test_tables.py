@@ -15,6 +15,7 @@ ROWS = CLEAN.split("\n", 1)[1]
     ("content", "keys"),
     [
         (CLEAN, {}),
+        (CLEAN.replace("\n", "\nmbsf,ohmm,m/s\n", 1), {}),
         ("Depth (m),Resistivity (Ωm),VP (m/s)\n" + ROWS, {}),
         ("depth_m,resistivity_ohm_m,vp_m_s\n" + ROWS, {}),
         ("depth,resistivity,vp\nm,ohm m,m/s\n" + ROWS, {}),
@@ -37,7 +38,7 @@ ROWS = CLEAN.split("\n", 1)[1]
         (("Relevé\n" + CLEAN).encode("cp1252"), {}),
         (CLEAN.replace("1600.5", '"1,600.5"').replace("1500", '"1,500"'), {}),
         (
-            "depth [cm],res [S/m],vp [km/s]\n1100,1.333333333333,1.7\n1000,.8,1.5\n1050,.4,1.6005\n",
+            "depth [cm],res [S/m],vp [km/s]\n1100,1.33333333,1.7\n1000,.8,1.5\n1050,.4,1.6005\n",
             {},
         ),
         (
@@ -84,6 +85,7 @@ def test_one_table_saved_in_many_ways(read, content, keys):
         ("depth [m],res\n", "line 1: No rows of numbers"),
         ("top [m],bottom [m],res\n0,10,1\n5,20,1\n", "line 3: The layer overlaps .* line 2"),
         ("top [m],bottom [m],res\n0,10,1\n30,20,1\n", "line 3: The layer's bottom is above"),
+        (CLEAN.replace("\n", "\nft,ohmm,m/s\n", 1), "units row .* disagree"),
         ("", "empty"),
         (b"\x89PNG\x00\x00\x01" * 50, "binary"),
         ("depth [m],res\n" + "1" * 1_000_001, "line 2: The line is over the limit"),
@@ -112,7 +114,8 @@ def test_mistyped_column_is_refused_with_the_nearest(read):
 
 def test_no_column_is_lost_or_passes_for_another(read):
     log = read(
-        "depth [m],Porosity [%],PHI2 [%],Lithology,3rd/pass (cps),density [cps]\n1,50,60,mud,7,1\n2,51,61,=sand,8,2\n",
+        "depth [m],Porosity [%],PHI2 [%],Lithology,3rd/pass (cps),density [cps]\n"
+        "1,50,60,mud,7,1\n2,51,61,=sand,8,2\n",
         columns={"porosity": "PHI2"},
     )
     assert log["porosity"].values.tolist() == [0.6, 0.61]

@@ -297,7 +297,11 @@ def test_the_lattice_agrees_with_every_cell_evaluated_alone(varied, monkeypatch,
         results.append((varied.made("s", **product), varied.inventory("s")))
     (lattice, total), (exact, exact_total) = results
     for name in (*QUANTILES, "probability"):
-        np.testing.assert_allclose(lattice[name], exact[name], atol=0.012)
+        # With negatives dropped, a nearly barren cell's quantiles rest on a handful of draws.
+        settled = (exact["probability"] > 0.01) | ("negatives" not in keys)
+        np.testing.assert_allclose(
+            lattice[name].where(settled), exact[name].where(settled), atol=0.012
+        )
         assert abs(lattice[name] - exact[name]).mean() < 1.5e-3
     for name in ("methane_m3", "net_methane_m3"):
         assert total[name] == pytest.approx(

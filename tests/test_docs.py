@@ -1,0 +1,61 @@
+"""The examples in the docs, run as a reader would."""
+
+import re
+import shutil
+
+import pytest
+import yaml
+
+from clathra.catalog.records import Cruise
+from clathra.ingest import Source
+from clathra.parameters import Parameter
+from clathra.pipelines.methods import methods
+
+from support import ROOT, clathra, shared
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_readme_case(tmp_path, monkeypatch, capsys):
+    folder = tmp_path / "blake-ridge"
+    folder.mkdir()
+    for path in shared("data/logs/ldeo-995B").iterdir():
+        shutil.copyfile(path, folder / path.name)
+    (folder / "cruise.yaml").write_text(blocks("README.md", "yaml")[0])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("CLATHRA_STORE", raising=False)
+    for step in blocks("README.md", "console")[0].split("$ clathra ")[1:]:
+        command, expected = step.split("\n", 1)
+        assert clathra(*command.split()).stdout == expected
+    (example,) = blocks("README.md", "python")
+    exec(example, {})
+    assert capsys.readouterr().out == example.rpartition("# ")[2]
+
+
+def test_the_parameter_forms():
+    lines = blocks("docs/manifest.md", "yaml")[0].splitlines()
+    forms = [Parameter.model_validate(*yaml.safe_load(line).values()) for line in lines]
+    assert len({repr(each) for each in forms}) == len(lines)
+
+
+def test_the_example_queries(demo):
+    for url in blocks("docs/interfaces.md", "text")[0].splitlines():
+        assert demo.client().get(url).status_code == 200, url
+
+
+def test_every_manifest_key_is_documented():
+    words = set(
+        re.findall(r"\w+", " ".join(re.findall("`(.+?)`", (ROOT / "docs/manifest.md").read_text())))
+    )
+    models = [Cruise, Source, *(each.parameters for each in methods().values())]
+    assert {*methods(), *(key for model in models for key in model.model_fields)} - words == set()
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
