@@ -137,7 +137,7 @@ LIMITS = {
     "density": Limits(800, 6000, "kg/m3", "a density in kg/m3"),
     "grain_density": Limits(1500, 6000, "kg/m3", "a density in kg/m3"),
     "fluid_density": Limits(800, 1400, "kg/m3", "a density in kg/m3"),
-    "saturation": Limits(-10, 1, "1", "a fraction"),
+    "saturation": Limits(-1000, 1, "1", "a fraction"),
     "hydrate_fraction": Limits(-1, 1, "1", "a fraction"),
     "gas_fraction": Limits(-1, 1, "1", "a fraction"),
     "seafloor_depth": Limits(0, 11_000, "m", "a water depth in metres"),

@@ -23,7 +23,7 @@ def _spelt(spellings: str, meaning: str | float) -> dict[str, str | float]:
 # A number is a factor; text is what pint calls the unit.
 _SPELLINGS: dict[str, dict[str, str | float]] = {
     "m": {
-        **_spelt("m mbsf mcd mbsl mbrf meter meters metre metres", 1),
+        **_spelt("m mbsf m.b.s.f. mbsf. mcd mbsl mbrf meter meters metre metres", 1),
         **_spelt("f ft feet fbsf", 0.3048),
         **_spelt(".1in 0.1in", 0.00254),
         "cmbsf": 0.01,
@@ -35,7 +35,7 @@ _SPELLINGS: dict[str, dict[str, str | float]] = {
     },
     "1": {
         **_spelt("1 fraction frac dec decimal v/v m3/m3 cm3/cm3 ft3/ft3 cfcf none unitless", 1),
-        **_spelt("% percent pct pu p.u. vol% %vol", 0.01),
+        **_spelt("% percent pct pu p.u. vol% vol.% %vol", 0.01),
     },
     "m/s": {**_spelt("m/s ms1", 1), "kms1": 1000, "f/s": "ft/s", "us/f": "us/ft"},
     "kg/m3": {**_spelt("kg/m3 k/m3 kgm3", 1), **_spelt("g/cm3 g/cc g/c3 gm/cc gcm3 gcc", 1000)},
@@ -48,7 +48,11 @@ _SPELLINGS: dict[str, dict[str, str | float]] = {
 }
 _PINT_TARGETS = {"m", "ohm m", "m/s", "kg/m3", "mM", "degC"}
 _RECIPROCAL_TARGETS = {"ohm m", "m/s"}  # conductivity and slowness
-_DEPTH_SCALE = re.compile(r"[ ,]+(csf|csf-[ab]|ccsf|wmsf|wsf|lsf|dsf|bsf|wrf|lrf|drf)$", re.I)
+_DEPTH_SCALE = re.compile(
+    r"[ ,]+(csf|csf-[ab]|ccsf|wmsf|wsf|lsf|dsf|bsf|[wld]rf|"
+    r"below (the )?(sea.?(floor|bed|level)|mud.?line|rig.?floor))$",
+    re.IGNORECASE,
+)
 _LOGARITHM = re.compile(r"log10[ _(]*(.+?)\)?", re.I)
 _PLAIN_UNIT = re.compile(r"[^\W\d]{1,20}\d?([ /*][^\W\d]{1,20}\d?){0,2}")
 

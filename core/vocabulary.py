@@ -43,7 +43,7 @@ PLACES = {
     "depth": _length(
         "depth below seafloor",
         "depth_wmsf depth_wsf depth_lsf depth_csf depth_csf_a depth_mbsf mbsf depth_sed "
-        "depth_below_seafloor dept tdep md depth_wrf depth_lrf depth_drf",
+        "sample_depth depth_below_seafloor dept tdep md depth_wrf depth_lrf depth_drf",
     ),
     "depth_top": _length("top of the layer below seafloor", "top_depth dep_top top"),
     "depth_bottom": _length(
@@ -101,6 +101,7 @@ PROPERTIES = {
     "sensitivity": Variable("sensitivity", "1", "", (0, math.inf), ("1",)),
     "porosity": _fraction("porosity", "poros por phi phit", usual=(0.02, 1)),
     "saturation": _fraction("hydrate or gas saturation of the pore space"),
+    "saturation_signed": Variable("saturation, negative values kept", "1", "", (-math.inf, 1)),
     "hydrate_fraction": _fraction("hydrate as a fraction of bulk volume"),
     "gas_fraction": _fraction("free gas as a fraction of bulk volume"),
     "clay_fraction": _fraction("clay as a fraction of the solids", "vcl vclay vsh_gr"),

@@ -29,7 +29,8 @@ _RESERVED = {
     "x",
     "y",
 }
-_OTHER_DATUM = re.compile(r"mbrf|mbsl|[wld]rf$", re.IGNORECASE)
+_LOGARITHM = re.compile(r"log_?10|^(log|lg|ln)_?(r|s)")
+_OTHER_DATUM = re.compile(r"mbrf|mbsl|[wld]rf$|sea.?level|rig.?floor|subsea|tvdss", re.IGNORECASE)
 
 
 def check_choices(tables: Sequence[Table], source: Source) -> None:
@@ -197,6 +198,9 @@ def _converted(table: Table, column: Column, values: Array, variable: str, sourc
     if convert is None:
         cause = f"The unit '{units}' of {column.name} does not convert to {known.units}"
         raise ReadError(cause, f"State it with columns.{variable}.units", table.path)
+    if _LOGARITHM.search(safe_name(column.name)) and not (choice.units or "log" in units.lower()):
+        cure = f"Give columns.{variable} the units 'log10 {known.units}', or '{known.units}' if not"
+        raise ReadError(f"{column.name} seems to hold logarithms", cure, table.path)
     if variable.startswith("depth") and source.seafloor_at is None:
         _check_datum(table, column, units)
     if choice.units and choice.units != column.units:

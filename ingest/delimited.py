@@ -21,7 +21,7 @@ MAX_COLUMNS = 5000
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _DEPTHS = ("depth", "depth_top", "depth_bottom")
-_WORD = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*(?:\[[^\]]{0,99}\]|\([^)]{0,99}\)))?|\S+')
+_WORD = re.compile(r'(?i)"[^"]*"|ohm m\b|[^\s\[(]+(?:\s*(?:\[[^\]]{0,99}\]|\([^)]{0,99}\)))?|\S+')
 _COMMENT = re.compile(r"\s*(#(?!N/A)|%|//)", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # line number and cells
@@ -81,6 +81,8 @@ def _find_layout(path: Path, lines: list[str], source: Source) -> _Layout:
             depth = next((at for at, cell in enumerate(headers) if _is_depth(cell, source)), None)
             if depth is None or len(headers) < 2:
                 continue
+            if separator == " " and any(re.match(r"[^\[(]*[,;]", cell) for cell in headers):
+                continue  # the words of a header that has another separator
             below = [row for row in rows[index + 1 :] if not _is_remark(lines, row, depth)]
             if layout := _layout_below(separator, headers, depth, below):
                 return layout
@@ -129,6 +131,12 @@ def _is_units_row(cells: list[str], depth: int) -> bool:
     return not cells[depth] or conversion(_bare(cells[depth]), "m") is not None
 
 
+def _is_unknown_units(cells: list[str]) -> bool:
+    """Words that are neither data nor the real header under a title."""
+    names = (VARIABLE_OF.get(safe_name(split_header(cell)[0])) for cell in cells)
+    return not any(map(is_number, cells)) and not any(name in _DEPTHS for name in names)
+
+
 def _bare(units: str) -> str:
     return units[1:-1].strip() if units[:1] + units[-1:] in ("[]", "()") else units
 
@@ -137,7 +145,9 @@ def _layout_below(
     separator: str, headers: list[str], depth: int, rows: Sequence[Row]
 ) -> _Layout | None:
     units: list[str] = []
-    if rows and _is_units_row(rows[0][1], depth):
+    if rows and (
+        _is_units_row(rows[0][1], depth) or (separator != " " and _is_unknown_units(rows[0][1]))
+    ):
         units, rows = [_bare(cell) for cell in rows[0][1]], rows[1:]
         if separator == " " and len(units) != len(headers):
             return None  # no telling which unit belongs to which column

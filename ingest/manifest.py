@@ -24,6 +24,15 @@ from clathra.schema import (
 from clathra.vocabulary import VOCABULARY
 
 FILE_NAME = "cruise.yaml"
+_KINDS_OF_KEY = {
+    "position": ("log", "core", "model"),
+    "line": ("model", "soundings"),
+    "crs": ("model", "soundings", "grid"),
+    "water_depth": ("log", "core", "model", "soundings"),
+    "seafloor_at": ("log", "core"),
+    "max_gap": ("log",),
+    "max_water_resistivity": ("model",),
+}
 
 
 class Position(Settings):
@@ -62,15 +71,7 @@ class Source(Settings):
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
-        kinds = {
-            "line": ("model", "soundings"),
-            "water_depth": ("log", "core", "model", "soundings"),
-            "max_water_resistivity": ("model",),
-            "position": ("log", "core", "model"),
-            "seafloor_at": ("log", "core"),
-            "max_gap": ("log",),
-        }
-        for key, suitable in kinds.items():
+        for key, suitable in _KINDS_OF_KEY.items():
             if getattr(self, key) is not None and self.kind not in suitable:
                 raise ValueError(f"{key} is for a {' or '.join(suitable)}, not a {self.kind}")
         for variable in self.columns:
@@ -81,11 +82,15 @@ class Source(Settings):
         return self
 
 
-class Labels(Settings):
+class _Written(Settings):
     """What any dataset or product may say beside its own keys."""
 
     title: Text | None = None
     site: Site = Site()
+
+
+class Labels(_Written):
+    without: list[str] = []  # the site keys that it sets to null
 
 
 class _Outline(Cruise):
@@ -130,7 +135,9 @@ def load_manifest(path: Path) -> Manifest:
         keys = ("datasets", name)
         own, labels = split_labels(document, entry, keys, Source, outline.id)
         source = document.validate(Source, own, keys, outline.id)
-        datasets[name] = (source.model_copy(update={"crs": source.crs or outline.crs}), labels)
+        if source.kind in _KINDS_OF_KEY["crs"]:
+            source = source.model_copy(update={"crs": source.crs or outline.crs})
+        datasets[name] = (source, labels)
     cruise = Cruise.model_construct(**{key: getattr(outline, key) for key in Cruise.model_fields})
     return Manifest(document, cruise, outline.site, datasets, outline.products)
 
@@ -139,7 +146,7 @@ def split_labels(
     document: Document, entry: dict[str, Any], keys: Keys, model: type[Settings], cruise: str
 ) -> tuple[dict[str, Any], Labels]:
     """Part an entry into the keys of `model` and its labels. Site keys may stand outside `site`."""
-    known = [*model.model_fields, *Labels.model_fields, *Site.model_fields]
+    known = [*model.model_fields, *_Written.model_fields, *Site.model_fields]
     for key in entry:
         if key not in known:
             raise document.error((*keys, key), unknown_key(key, suggest(key, known)).message())
@@ -147,12 +154,14 @@ def split_labels(
     def part(fields: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in entry.items() if key in fields}
 
-    labels = document.validate(Labels, part(Labels.model_fields), keys, cruise)
+    labels = document.validate(_Written, part(_Written.model_fields), keys, cruise)
     loose = document.validate(Site, part(Site.model_fields), keys, cruise).given()
     for key in loose.keys() & labels.site.given().keys():
         raise document.error((*keys, key), "this is also given under site", "Keep one of the two")
     site = labels.site.model_copy(update=loose)
-    return part(model.model_fields), labels.model_copy(update={"site": site})
+    stated = {**entry.get("site", {}), **part(Site.model_fields)}
+    without = [key for key, value in stated.items() if value is None]
+    return part(model.model_fields), Labels(title=labels.title, site=site, without=without)
 
 
 def _check_names_differ(document: Document, outline: _Outline) -> None:

@@ -9,7 +9,7 @@ from clathra.arrays import Array
 from clathra.errors import ReadError, listing
 from clathra.ingest.columns import has_column, unique_name
 from clathra.ingest.manifest import Source
-from clathra.ingest.table import Table
+from clathra.ingest.table import Column, Table
 from clathra.vocabulary import VOCABULARY, attributes
 
 _BOUNDS = ("depth_top", "depth_bottom")
@@ -22,10 +22,22 @@ def depth_variables(tables: Sequence[Table], source: Source) -> tuple[str, ...]:
     layered = [all(has_column(table, name, source) for name in _BOUNDS) for table in tables]
     if chose_depth or not any(layered):
         return ("depth",)
+    if not source.columns.keys() & set(_BOUNDS) and (offset := _bare_top(tables[0])):
+        # In a core table, Top and Bottom are usually places within a section.
+        if has_column(tables[0], "depth", source):
+            return ("depth",)
+        if offset.units.lower() in ("cm", "mm"):
+            cause = f"{offset.header} could be a depth, or a place within a core section"
+            cure = "Name the depth with columns.depth, or columns.depth_top and depth_bottom"
+            raise ReadError(cause, cure, tables[0].path)
     if not all(layered):
         cause = "This file has samples, but another of the dataset has layers"
         raise ReadError(cause, "Make them two datasets", tables[layered.index(False)].path)
     return ("depth", *_BOUNDS)
+
+
+def _bare_top(table: Table) -> Column | None:
+    return next((each for each in table.columns if each.name.strip().lower() == "top"), None)
 
 
 def place_in_depth(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from clathra.arrays import Array
 from clathra.errors import ReadError
-from clathra.geometry import Track, metres_between, transform, wrap_longitude
+from clathra.geometry import GEOD, Track, metres_between, transform, wrap_longitude
 from clathra.ingest.manifest import Source
 from clathra.ingest.rows import complete_rows, refuse_rows, stack_rows
 from clathra.ingest.table import Table
@@ -34,7 +34,7 @@ def stack_on_line(
             raise ReadError(
                 "line needs distances, but the table has positions", cure, tables[0].path
             )
-        rows["distance"] = ("row", _travelled(rows["lon"].values, rows["lat"].values))
+        rows["distance"] = ("row", _travelled(tables, rows))
     rows = complete_rows(tables[0], rows, ["distance"]).sortby("distance")
     track = _track(tables[0], rows, source)
     rows["lon"], rows["lat"] = (("row", each) for each in track.position(rows["distance"].values))
@@ -87,13 +87,20 @@ def _at_midpoints(rows: xr.Dataset) -> xr.Dataset:
     return rows
 
 
-def _travelled(lon: Array, lat: Array) -> Array:
-    """Measure along the positions in the order in which the file first gives each."""
-    points, first, station = np.unique(
-        np.column_stack([lon, lat]), axis=0, return_index=True, return_inverse=True
-    )
+def _travelled(tables: Sequence[Table], rows: xr.Dataset) -> Array:
+    """Measure along the positions in the order in which the files first give each."""
+    positions = np.column_stack([rows["lon"].values, rows["lat"].values])
+    points, first, station = np.unique(positions, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first)
-    steps = metres_between(*points[order[:-1]].T, *points[order[1:]].T)
+    ends = [each.tolist() for each in (*points[order[:-1]].T, *points[order[1:]].T)]
+    heading, _, steps = map(np.array, GEOD.inv(ends[0], ends[1], ends[2], ends[3]))
+    # A long step that turns back starts another piece, whose ground would be counted again.
+    long = np.maximum(steps[1:], steps[:-1]) > 2.5 * np.median(steps if steps.size else 0)
+    if (back := long & (np.cos(np.radians(np.diff(heading))) < -0.5)).any():
+        row = rows.isel(row=first[order[back.argmax() + 2]])
+        cure = "Sort the rows along the line, and make each overlapping piece its own dataset"
+        path = tables[int(row["table"])].path
+        raise ReadError("The positions jump back along the line", cure, path, int(row["line"]))
     return np.asarray(np.r_[0, np.cumsum(steps)][np.argsort(order)][station.ravel()])
 
 

@@ -20,6 +20,7 @@ from clathra.vocabulary import VOCABULARY, attributes
 
 MAX_CELLS = 25_000_000
 _VARIABLES = ("seafloor_depth", "bsr", "temperature")
+_NULLS = (-9999, -99999, 99999, -32767, -32768, 32767)
 _HEADER_LINES = 8
 _HEADER_KEY = re.compile(r"(?i)ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value")
 _NUMBER = re.compile(r"(?i)[+-]?(\d+[.,]?\d*|\.\d+)(e[+-]?\d+)?|nan")
@@ -125,7 +126,10 @@ def _converted(
         raise ReadError(f"The unit '{units}' does not convert to {target}", cure, path)
     if not (choice.units or stated):
         notes.append(f"the grid states no unit, and is read in {target}")
-    values = np.where(np.abs(values) < 1e30, values, np.nan).astype(float)
+    null = (np.abs(values) >= 1e30) | np.isin(values, _NULLS)
+    if null.any():
+        notes.append(f"{null.sum():,} cells hold a well-known null that the file does not declare")
+    values = np.where(null, np.nan, values).astype(float)
     if np.isnan(values).all():
         raise ReadError("The grid holds no values", "Check its no-data value", path)
     scale = choice.scale

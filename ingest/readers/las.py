@@ -163,6 +163,8 @@ def _describe(table: Table, header: Any, source: Source) -> None:
         if abs(last - stop) > 2 * step:
             table.warn(f"the data end at {last:g}, but STOP is {stop:g}; it may be cut short")
     datum = _value(header.well, "DREF", "LMF") or _value(header.params, "DREF", "LMF")
+    raised = _number(header.well, "EKB", "EDF") or _number(header.params, "EKB", "EDF")
+    datum = datum or ("the rig" if raised and raised not in table.nulls else "")
     at_seafloor = re.fullmatch(r"gl|ml|sf|mud ?line|sea ?(floor|bed)|ground.*|", datum, re.I)
     if source.seafloor_at is None and not at_seafloor:
         table.warn(f"depths are from '{datum}', but are read as below seafloor; set seafloor_at")

@@ -39,3 +39,8 @@ def test_depth_is_positive_down_whatever_the_sign(read, rows):
 def test_bad_grid(read, content, message):
     with pytest.raises(ReadError, match=message):
         read(content, kind="grid")
+
+
+def test_an_undeclared_null_is_no_trench(read):
+    grid = read(esri(["-900 -9999", "-900 -900"]).replace("NODATA_value -9999\n", ""), kind="grid")
+    assert grid["seafloor_depth"].max() == 900

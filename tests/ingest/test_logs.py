@@ -75,6 +75,7 @@ def test_runs_of_one_tool_are_spliced_but_tools_are_not_mixed(read):
 
 def test_files_of_different_holes_are_refused(read):
     rows = [(1, 1), (2, 1)]
+    assert "sflu" in read(ldeo("IDPH", rows), ldeo("SFLU", rows, hole="164-1a"))
     with pytest.raises(ReadError, match="different holes: 1A"):
         read(ldeo("IDPH", rows), ldeo("SFLU", rows, hole="1B"))
 

@@ -209,3 +209,12 @@ def test_bad_table_model(read, content, keys, message):
 def test_distances_that_do_not_fit_the_line_warn(read):
     model = read("distance [km],depth [m],res\n0,5,1\n500,5,1\n", kind="model", line=LINE)
     assert "but line is 25,618 m long" in model.attrs["warnings"][0]
+
+
+def test_overlapping_files_are_not_laid_end_to_end(read):
+    files = [
+        "lon,lat,depth [m],res\n" + "".join(f"{lon / 1000},0,5,1\n" for lon in stretch)
+        for stretch in (np.arange(20), np.arange(12.5, 30))
+    ]
+    with pytest.raises(ReadError, match=r"file-2\.txt, line 2: The positions jump back"):
+        read(*files, kind="model")

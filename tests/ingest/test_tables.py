@@ -15,6 +15,10 @@ ROWS = CLEAN.split("\n", 1)[1]
     ("content", "keys"),
     [
         (CLEAN, {}),
+        ("Sample depth (m below seafloor),res,vp\n" + ROWS, {}),
+        ("depth,res,vp\nyards?,ohmm,m/s\n" + ROWS, {"columns": {"depth": {"units": "m"}}}),
+        ("depth res vp\nm ohm m m/s\n" + ROWS.replace(",", " "), {}),
+        ("Top (cm),Bottom (cm)," + CLEAN.replace("\n1", "\n50,52,1"), {}),
         (CLEAN.replace("\n", "\nmbsf,ohmm,m/s\n", 1), {}),
         ("Depth (m),Resistivity (Ωm),VP (m/s)\n" + ROWS, {}),
         ("depth_m,resistivity_ohm_m,vp_m_s\n" + ROWS, {}),
@@ -86,6 +90,10 @@ def test_one_table_saved_in_many_ways(read, content, keys):
         ("top [m],bottom [m],res\n0,10,1\n5,20,1\n", "line 3: The layer overlaps .* line 2"),
         ("top [m],bottom [m],res\n0,10,1\n30,20,1\n", "line 3: The layer's bottom is above"),
         (CLEAN.replace("\n", "\nft,ohmm,m/s\n", 1), "units row .* disagree"),
+        ("Top (cm),Bottom (cm),res\n50,52,1\n30,32,1\n", "place within a core section"),
+        ("hole,depth [m],res\nA,1,1\nB,1.5,4\nA,2,1\n", "several holes: A, B"),
+        (CLEAN.replace("[m]", "[m below sea level]"), "set seafloor_at"),
+        ("Top Core Depth [m],Sample code\n1,a b\n2,c d\n", "None of the columns Top Core"),
         ("", "empty"),
         (b"\x89PNG\x00\x00\x01" * 50, "binary"),
         ("depth [m],res\n" + "1" * 1_000_001, "line 2: The line is over the limit"),
@@ -205,3 +213,17 @@ def test_damage_ends_in_a_dataset_or_a_clear_error(read, at, cut, inserted):
     else:
         place = log["depth"].attrs["source_file"]
     assert place.endswith("file-1.txt")
+
+
+def test_logarithms_are_not_read_as_resistivities(read):
+    table = "depth [m],log10_resistivity\n1,2\n2,1\n"
+    with pytest.raises(ReadError, match="seems to hold logarithms"):
+        read(table, columns={"resistivity": "log10_resistivity"})
+    stated = {"resistivity": {"name": "log10_resistivity", "units": "log10 ohm m"}}
+    assert read(table, columns=stated)["resistivity"].values.tolist() == [100, 10]
+
+
+def test_depths_that_start_at_the_water_depth_warn(read):
+    table = "depth [m],res\n1011,1\n1012,1\n"
+    assert "near the water depth" in read(table, water_depth=1000).attrs["warnings"][0]
+    assert not read(table, water_depth=1000, seafloor_at=0).attrs["warnings"]

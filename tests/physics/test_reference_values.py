@@ -97,6 +97,10 @@ def test_base_of_stability(site, base):
     assert stability.base_of_stability(*site) == pytest.approx(base, abs=1)
 
 
+def test_the_blake_ridge_bsr_lies_above_the_computed_base():
+    assert stability.base_of_stability(2776.9, 3.3, 0.0386, 34) > 440
+
+
 def test_no_hydrate_in_shallow_water_or_hot_ground():
     assert stability.base_of_stability(74, 6.5, 0.03, 16) == 0
     assert stability.base_of_stability(4000, 45, 0.1, 35) == 0
