@@ -110,7 +110,8 @@ def compare(shaly: bool, independent: bool) -> str:
     slow, fast = np.median(runs, axis=0)[:2]
     errors = np.sqrt(np.mean(runs, axis=0)[2:])
     return (
-        f"| {'shaly' if shaly else 'clean'} | {'random in each cell' if independent else 'by depth'} "
+        f"| {'shaly' if shaly else 'clean'} "
+        f"| {'random in each cell' if independent else 'by depth'} "
         f"| {slow:.0f} | {fast:.3f} | {slow / fast:,.0f} "
         f"| {errors[0]:.4f} | {errors[1]:.4f} |"
     )

@@ -10,6 +10,8 @@ import numpy as np
 from clathra.arrays import Array
 from clathra.errors import MethodError
 
+_ALIGNED = 0.05  # of a step
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -17,15 +19,21 @@ class Axis:
     edges: Array
 
     @classmethod
-    def over(cls, start: float, end: float, step: float) -> Self:
-        """Put edges on multiples of `step`. The outer two move to `start` and `end` exactly."""
-        first, last = math.ceil(start / step - 0.5), math.ceil(end / step - 0.5)
+    def over(cls, start: float, end: float, step: float, samples: Array | None = None) -> Self:
+        """Put edges on multiples of `step`. The outer two move to `start` and `end` exactly.
+
+        If `samples` are spaced by `step`, the centres go on them instead: half way between, each
+        peak would come out lower and twice as wide.
+        """
+        centre = step / 2
+        if samples is not None and is_spaced_by(samples, step):
+            centre = round(float(samples[0]) % step / step, 2) * step
+        first = math.ceil((start - centre) / step - _ALIGNED * (centre != step / 2))
+        last = math.ceil((end - centre) / step + _ALIGNED * (centre != step / 2))
         if last <= first:
             return cls(np.array([(start + end) / 2]), np.array([start, end], float))
-        inner = np.arange(first + 1, last) * step
-        return cls(
-            ((np.arange(first, last) + 0.5) * step).round(9), np.r_[start, inner.round(9), end]
-        )
+        centres = centre + np.arange(first, last) * step
+        return cls(centres.round(9), np.r_[start, (centres[1:] - step / 2).round(9), end])
 
     def coordinates(self, name: str, low: str, high: str) -> dict[str, Any]:
         return {
@@ -33,6 +41,19 @@ class Axis:
             f"{name}_{low}": (name, self.edges[:-1]),
             f"{name}_{high}": (name, self.edges[1:]),
         }
+
+
+def is_spaced_by(samples: Array, step: float) -> bool:
+    """Whether ascending samples lie on one regular axis of this step, gaps allowed."""
+    steps = (samples - samples[:1]) / step
+    on_axis = samples.size > 1 and np.abs(steps - steps.round()).max() <= _ALIGNED
+    return bool(on_axis and np.median(np.diff(np.unique(steps.round()))) == 1)
+
+
+def default_step(usual: float, samples: Array) -> float:
+    """Return the samples' own step if they are regular, and else a round one."""
+    exact = [float(f"{usual:.{digits}g}") for digits in (2, 3, 6)] if usual > 0 else []
+    return next((each for each in exact if is_spaced_by(samples, each)), 0) or round_step(usual)
 
 
 def round_step(step: float) -> float:

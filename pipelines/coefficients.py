@@ -11,6 +11,7 @@ from clathra.errors import MethodError, suggest
 from clathra.parameters import LIMITS, Parameter, Spread, limited
 from clathra.pipelines.binding import Binder
 from clathra.pipelines.pore_water import PoreWater
+from clathra.pipelines.uncertainty.draws import Draws
 from clathra.schema import Reference, Settings
 
 _TABLE_1 = "as in table 1 of Schwalenberg et al. (2017)"
@@ -58,7 +59,7 @@ class Pair(Settings):
         return self
 
 
-class Coefficients(PoreWater):
+class Coefficients(PoreWater, Draws):
     """The keys of every method that uses a and m."""
 
     preset: str | None = None
@@ -68,7 +69,6 @@ class Coefficients(PoreWater):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        value = super().expand(value)
         name = value.get("preset") if isinstance(value, Mapping) else None
         if not isinstance(name, str):
             return value

@@ -15,6 +15,8 @@ from clathra.pipelines.definitions import Definition, Product, references
 from clathra.pipelines.method import Method
 from clathra.pipelines.methods import methods
 
+UNDECLARED = "no longer in its manifest, and is not kept up to date"
+
 # A site value, or None where the inputs of some product disagree on it.
 _Inherited = dict[str, Parameter | None]
 
@@ -65,11 +67,16 @@ class Graph:
         method, product = self.method(name), self.products[name]
         parameters = method.parameters.model_validate(product.parameters)
         inputs = {each: self._reaching(each, name) for each in self.inputs(name)}
+        # A product that gives the cruise its bsr cannot itself use that one.
+        inputs = {
+            source: {key: each for key, each in site.items() if not each or each.dataset != name}
+            for source, site in inputs.items()
+        }
         return _request(method, parameters, inputs)
 
     def request_on(self, name: str, method: Method[Any], parameters: Any) -> dict[str, Any]:
         """Return the request for running a method on one dataset, outside any manifest."""
-        return _request(method, parameters, {name: self._site(name) if name in self.labels else {}})
+        return _request(method, parameters, {name: self._site(name)})
 
     def needs(self, name: str) -> list[str]:
         """Return all that a product reads. A broken product needs nothing: it fails when run."""
@@ -95,21 +102,29 @@ class Graph:
 
     def _site(self, name: str) -> _Inherited:
         if name not in self._inherited:
-            defaults = self._definition(name).site.given()
-            site: _Inherited = dict(defaults)
-            inputs = (
-                [self._site(each) for each in self.inputs(name)] if name in self.products else []
-            )
+            sources = self.inputs(name) if name in self.products else []
+            inputs = [self._reaching(each, name) for each in sources]
+            site: _Inherited = {} if inputs else dict(self._definition(name).site.given())
             for key in {key for each in inputs for key in each}:
-                first, *others = (each[key] for each in inputs if key in each)
+                first, *others = (each.get(key) for each in inputs)
                 site[key] = first if all(each == first for each in others) else None
-            self._inherited[name] = {**site, **self.labels[name].site.given()}
+            self._inherited[name] = self._overridden(site, name)
         return self._inherited[name]
 
     def _reaching(self, source: str, product: str) -> _Inherited:
         """The product's own values, then its input's, then its cruise's."""
-        defaults, own = self._definition(product).site.given(), self.labels[product].site.given()
-        return {**defaults, **self._site(source), **own}
+        site = {**self._defaults(source, product), **self._site(source)}
+        return self._overridden(site, product)
+
+    def _defaults(self, source: str, product: str) -> dict[str, Parameter]:
+        """A cruise's own datasets have its values already, unless they took one away."""
+        same_cruise = self._definition(source) is self._definition(product)
+        return {} if same_cruise else self._definition(product).site.given()
+
+    def _overridden(self, site: _Inherited, name: str) -> _Inherited:
+        labels = self.labels[name]
+        kept = {key: each for key, each in site.items() if key not in labels.without}
+        return {**kept, **labels.site.given()}
 
 
 class CycleError(MethodError):

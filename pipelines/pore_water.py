@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,6 @@ from pydantic import PositiveFloat, model_validator
 from clathra.parameters import Parameter, Site, limited
 from clathra.physics import water
 from clathra.pipelines.binding import Binder
-from clathra.pipelines.uncertainty.draws import Draws
 from clathra.pipelines.uncertainty.summaries import cells_like, in_blocks
 from clathra.schema import Settings
 
@@ -20,27 +19,23 @@ _NAME = "pore_water_resistivity"
 _HOTTEST = 200.0  # °C; neither law means anything above this
 
 
-class LinearLaw(Settings):
+class Law(Settings):
+    """`conductivity` and `k` are those of the linear law."""
+
+    name: Literal["teos10", "linear"] = "linear"
     conductivity: PositiveFloat = 3.0
     k: PositiveFloat = 15.0
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        if isinstance(value, str) and value != "linear":
-            raise ValueError("write teos10, linear, or {conductivity: 3, k: 15} for a linear law")
-        return {} if value == "linear" else value
+        return {"name": value} if isinstance(value, str) else value
 
 
-class PoreWater(Draws):
+class PoreWater(Settings):
     """The keys of every method that needs pore water."""
 
     pore_water_resistivity: Annotated[Parameter, limited(_NAME)] | None = None
-    pore_water_law: LinearLaw | None = None  # TEOS-10 if there is none
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        default = isinstance(value, Mapping) and value.get("pore_water_law") == "teos10"
-        return {**value, "pore_water_law": None} if default else value
+    pore_water_law: Law | None = None
 
     @model_validator(mode="after")
     def _law_or_value(self) -> Self:
@@ -52,10 +47,15 @@ class PoreWater(Draws):
     def from_site(self) -> bool:
         return self.pore_water_resistivity is None or self.pore_water_resistivity.computed
 
+    @property
+    def linear_law(self) -> Law | None:
+        law = self.pore_water_law
+        return law if law and law.name == "linear" else None
+
     def site_keys(self, site: Site) -> Collection[str]:
         if not self.from_site:
             return ()
-        return THERMAL if self.pore_water_law else (*THERMAL, "salinity")
+        return THERMAL if self.linear_law else (*THERMAL, "salinity")
 
 
 def temperature(values: Mapping[str, Any]) -> Any:
@@ -66,7 +66,7 @@ def temperature(values: Mapping[str, Any]) -> Any:
 class WaterFormula:
     """Pore-water resistivity: as bound, or from drawn site values times a drawn relative error."""
 
-    linear: LinearLaw | None = None
+    linear: Law | None = None
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         if "seafloor_temperature" not in values:
@@ -84,7 +84,7 @@ class WaterFormula:
 
 def bind_pore_water(binder: Binder, settings: PoreWater) -> tuple[WaterFormula, xr.DataArray]:
     """Add pore water to a binder. Return its formula, and its central value in each cell."""
-    stated, formula = settings.pore_water_resistivity, WaterFormula(settings.pore_water_law)
+    stated, formula = settings.pore_water_resistivity, WaterFormula(settings.linear_law)
     if stated and not stated.computed:
         binder.add(_NAME, stated)
         return formula, binder.central(_NAME)
@@ -96,7 +96,7 @@ def bind_pore_water(binder: Binder, settings: PoreWater) -> tuple[WaterFormula, 
     ground.add_depth()
     for key, parameter in site.items():
         ground.add(key, parameter)
-    if not settings.pore_water_law:
+    if not settings.linear_law:
         ground.add_variable("seafloor_depth")
     names = dict.fromkeys(["depth", *site, *({"seafloor_depth"} & ground.fields.keys())])
     centres = {name: ground.central(name) for name in names}

@@ -19,8 +19,10 @@ _MOST_CELLS = 50_000_000
 
 def hole_profile(source: Input, values: xr.DataArray, smooth: float | None) -> tuple[Array, Array]:
     """Return ascending depths and values: averaged where a depth repeats, then smoothed."""
-    depth, group = np.unique(source.cube["depth"].values, return_inverse=True)
-    measured = values.values
+    depth, measured = source.cube["depth"].values, values.values
+    if source.cube.attrs.get("layered"):
+        depth, measured = _through_layers(source.cube, measured, smooth)
+    depth, group = np.unique(depth, return_inverse=True)
     sums = np.bincount(group, np.nan_to_num(measured))
     counts = np.bincount(group, np.isfinite(measured))
     known = counts > 0
@@ -35,6 +37,16 @@ def hole_profile(source: Input, values: xr.DataArray, smooth: float | None) -> t
     if not known.any():
         raise MethodError(f"{source.name} has no usable {values.name}", "Check its values and unit")
     return depth, np.divide(sums, counts, out=np.full(depth.size, np.nan), where=known)
+
+
+def _through_layers(hole: xr.Dataset, measured: Array, smooth: float | None) -> tuple[Array, Array]:
+    """Repeat each layer's value from its top to its bottom, closely if it is to be smoothed."""
+    top, bottom = hole["depth_top"].values, hole["depth_bottom"].values
+    step = max(smooth / 20, (bottom[-1] - top[0]) / 1e6) if smooth else np.inf
+    counts = np.maximum((bottom - top) // step, 1).astype(int) + (not smooth)
+    inset = (bottom - top) * (0.5 / counts if smooth else 1e-9)
+    depth = np.concatenate(list(map(np.linspace, top + inset, bottom - inset, counts)))
+    return depth, np.repeat(measured, counts)
 
 
 def sample(
@@ -72,9 +84,10 @@ def _from_hole(
         return np.asarray(np.interp(wanted, depth[known], measured[known]))
     top, bottom = source.cube["depth_top"].values, source.cube["depth_bottom"].values
     cell = containing(top, bottom, wanted)
-    nearest = np.where(cell >= 0, measured[cell], np.nan)
     if source.cube.attrs.get("layered"):
-        return nearest
+        known, own = np.isfinite(measured), np.where(cell >= 0, values.values[cell], np.nan)
+        return np.interp(wanted, depth[known], measured[known]) + 0 * own if smooth else own
+    nearest = np.where(cell >= 0, measured[cell], np.nan)
     between = interpolate_within(depth, measured, top[1:] > bottom[:-1], wanted)
     return np.where(np.isnan(between), nearest, between)
 

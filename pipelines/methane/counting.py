@@ -15,7 +15,7 @@ from clathra.parameters import Parameter
 from clathra.pipelines.binding import Binder
 from clathra.pipelines.methane.extent import Extent
 from clathra.pipelines.methane.phases import bind_phases
-from clathra.pipelines.methane.tally import Counter, Tally
+from clathra.pipelines.methane.tally import OWN, Counter, Tally
 from clathra.pipelines.method import Input, Job
 from clathra.pipelines.uncertainty import summaries
 from clathra.pipelines.uncertainty.draws import Draws
@@ -58,7 +58,12 @@ def fractions_of(
     ensembles = {}
     for phase, name in (named or {"either": "saturation"}).items():
         binder = Binder(job, source)
-        binder.add_field(name, source.variable(name, "Run archie on it first, and give that"))
+        signed = f"{name}_signed" if f"{name}_signed" in source.cube else name
+        binder.add_field(name, source.variable(signed, "Run archie on it first, and give that"))
+        if source.variable(name).attrs.get("uncertain"):
+            job.warnings.append(
+                f"only the median {name} of {source.name} is summed: it has no range"
+            )
         if not named and porosity:
             binder.add("porosity", porosity)
         elif not named:
@@ -95,7 +100,8 @@ def count(
         phases, fields = bind_phases(
             job, source, phase, job.parameters.hydrate_yield, bottom, draws
         )
-        fields |= dict(ensemble.fields) | _extent_fields(extent) | {"counted": counted}
+        fields |= {OWN + name: each for name, each in ensemble.fields.items()}
+        fields |= _extent_fields(extent) | {"counted": counted}
         fields["number"] = _numbers(source, like, realiser.shared, realiser.count)
         counter = Counter.of(realiser, tuple(ensemble.fields), phases, draws.draws, like.size)
         places, blocks = zip(*_blocks(fields, like, window or {}), strict=True)

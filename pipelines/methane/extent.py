@@ -10,7 +10,7 @@ import xarray as xr
 from clathra.arrays import Array
 from clathra.geometry import GEOD
 from clathra.grids import share_inside
-from clathra.kinds import Kind, column_edges, depth_range, horizontal_dimensions, kind_of, track_of
+from clathra.kinds import Kind, column_edges, horizontal_dimensions, kind_of, track_of
 from clathra.region import Region
 
 
@@ -37,10 +37,7 @@ class Extent:
         }
 
 
-def extent_of(cube: xr.Dataset, depth: tuple[float, float] | None, region: Region | None) -> Extent:
-    if depth is None:
-        top, bottom = depth_range(cube) or (0.0, 0.0)
-        depth = (max(top, 0.0), bottom)
+def extent_of(cube: xr.Dataset, depth: tuple[float, float], region: Region | None) -> Extent:
     weights = _column_weights(cube, region)
     across = weights.sum()
     if region and kind_of(cube) == Kind.VOLUME:

@@ -13,6 +13,8 @@ from clathra.pipelines.uncertainty.ensemble import Cells, Realiser
 from clathra.pipelines.uncertainty.lattice import Lattice
 
 HYDRATE, GAS, NET = range(3)
+# Marks the formula's fields, since an inventory may state other site values for the phases.
+OWN = "own "
 _AT_ONCE = 512  # cells whose phases are worked out draw by draw
 
 
@@ -79,7 +81,7 @@ class Counter:
         amounts = np.column_stack(self._amounts(cells, cells["base_top"][:, None], by_draw=False))
         weighted = amounts * cells["weight"][:, None]
         means, factor = np.empty((len(amounts), 3)), self.phases.hydrate_factor()
-        for patch in self.lattice.patches({name: cells[name] for name in self.names}):
+        for patch in self.lattice.patches({name: cells[OWN + name] for name in self.names}):
             floored, signed = patch.at_cells().T
             own = amounts[patch.cells]
             means[patch.cells] = np.column_stack([own * floored[:, None], own.sum(axis=1) * signed])
@@ -105,7 +107,7 @@ class Counter:
             some = {name: each[start : start + _AT_ONCE] for name, each in cells.items()}
             hydrate, gas = self._amounts(some, self.phases.bases(some), by_draw=True)
             hydrate = hydrate * self.phases.hydrate_factor()
-            own = {name: some[name] for name in self.names}
+            own = {name: some[OWN + name] for name in self.names}
             fraction = np.vstack(
                 [_filled(each) for _, each in self.realiser.batches(own, some["number"])]
             )

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
+import dask.array
 import numpy as np
 import xarray as xr
 from pydantic import model_validator
@@ -154,9 +155,7 @@ def run(job: Job[Archie]) -> xr.Dataset:
     if drop:
         job.notes.append("negative draws are dropped, so barren sediment shows some saturation")
     if job.parameters.clay_fraction:
-        job.notes.append(
-            "draws in which clay alone conducts too well are left out; see solved_share"
-        )
+        _count_unsolved(job, binder, like)
     variables |= summaries.central_variables(centres, like)
     if job.input.kind == Kind.SOUNDINGS:
         variables = {
@@ -166,6 +165,22 @@ def run(job: Job[Archie]) -> xr.Dataset:
     measured = _measured(job)
     result = skeleton(cube).assign(variables).assign({measured: cube[measured].variable})
     return result.assign_attrs(kind=cube.attrs["kind"])
+
+
+def _count_unsolved(job: Job[Archie], binder: Binder, like: xr.DataArray) -> None:
+    names = ("resistivity", "porosity", "clay_fraction", "clay_resistivity")
+    centres = [summaries.in_blocks(binder.central(name), like).data for name in names]
+    factor = dask.array.map_blocks(archie.clay_correction, *centres, dtype=float)
+    known, solved = dask.compute(np.isfinite(sum(centres)).sum(), np.isfinite(factor).sum())
+    cause = "clay alone would conduct better than the sediment"
+    if not solved:
+        raise MethodError(f"In every cell {cause}", "Lower clay_fraction or raise clay_resistivity")
+    job.notes.append(f"draws in which {cause} are left out; see solved_share")
+    if known > solved:
+        job.warnings.append(
+            f"in {known - solved:,} of {known:,} cells {cause} at the central values, so "
+            "saturation there is masked or rests on a minority of the draws"
+        )
 
 
 def _methane(job: Job[Archie]) -> Mapping[str, Ensemble]:

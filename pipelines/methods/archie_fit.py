@@ -71,6 +71,10 @@ def _samples(job: Job[ArchieFit]) -> xr.Dataset:
         )
     water = bind_pore_water(binder, settings)[1]
     binder.count_impossible()
+    if uncertain := [name for name, each in binder.parameters.items() if each.uncertain]:
+        job.warnings.append(
+            f"the fit and its errors use only the central {' and '.join(uncertain)}"
+        )
     values = {name: binder.central(name) for name in ("porosity", "resistivity")} | {
         "pore_water_resistivity": water
     }

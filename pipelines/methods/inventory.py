@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, mode
 
 from clathra.errors import ClathraError, MethodError, listing
 from clathra.ingest.areas import geojson_areas, read_areas
-from clathra.kinds import Kind, skeleton
+from clathra.kinds import Kind, depth_range, skeleton
 from clathra.parameters import Parameter, Shared, Site, limited
 from clathra.physics.methane import HYDRATE_YIELD
 from clathra.pipelines.methane import totals
@@ -123,7 +123,7 @@ def evaluate(job: Job[Inventory]) -> xr.Dataset:
         {"area": settings.area} if settings.area else {},
         kind=str(Kind.INVENTORY),
         basis=whole.basis,
-        depth_range=[min(p.extent.depth[0] for p in parts), max(p.extent.depth[1] for p in parts)],
+        depth_range=list(parts[0].extent.depth),
         draws=whole.draws.shape[1],
         drivers=totals.drivers(whole, drawn),
         sources={source.name: source.cube.attrs["version"] for source in job.inputs},
@@ -157,9 +157,10 @@ def _count(
     # One set of draws for all inputs: a wrong coefficient is wrong in all of them at once.
     stated = [each.realiser.draws for phases in fractions for each in phases.values()]
     draws = Draws(draws=max(each.draws for each in stated), seed=stated[0].seed)
-    parts = []
+    tops, bottoms = zip(*(depth_range(source.cube) or (0, 0) for source in job.inputs), strict=True)
+    depth, parts = job.parameters.depth or (max(min(tops), 0.0), max(bottoms)), []
     for source, phases in zip(job.inputs, fractions, strict=True):
-        extent = extent_of(source.cube, job.parameters.depth, region)
+        extent = extent_of(source.cube, depth, region)
         parts.append(count(job, source, phases, extent, _passes(job.parameters, source), draws))
     return parts
 
@@ -186,7 +187,7 @@ def _explain(
     job: Job[Inventory], whole: totals.Totals, fractions: Sequence[Mapping[str, Ensemble]]
 ) -> None:
     if whole.draws.shape[1] == 1 and whole.coverage:
-        job.notes.append("no parameter is uncertain, so the quantiles equal the mean")
+        job.notes.append("nothing is drawn here, so the quantiles equal the mean")
     for source, phases in zip(job.inputs, fractions, strict=True):
         if "either" in phases and not source.site.bsr:
             job.notes.append(f"{source.name} has no bsr, so the base of stability is computed")

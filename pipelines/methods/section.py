@@ -8,19 +8,25 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat
 
+from clathra.arrays import Array
 from clathra.catalog.cubes import block_shape
 from clathra.errors import MethodError
 from clathra.kinds import Kind, track_attribute
-from clathra.pipelines.axes import Axis, check_size, round_step
+from clathra.pipelines.axes import Axis, check_size, default_step, round_step
 from clathra.pipelines.method import Job, Method
 from clathra.pipelines.stitching import pieces
 from clathra.pipelines.stitching.alignment import Placed, align
 from clathra.pipelines.stitching.blending import Blend
 from clathra.pipelines.stitching.mismatch import describe_mismatch, in_reported_units
+from clathra.pipelines.stitching.pieces import Piece
+from clathra.pipelines.stitching.samplers import Columns, Polygons
+from clathra.pipelines.stitching.singles import join_single_soundings
 from clathra.schema import Interval, Settings, Vertices
 from clathra.vocabulary import attributes
 
 MAX_CELLS = 50_000_000
+_MOST_DEFAULT_LEVELS = 2000
+_WELL_OFF = 0.25  # of max_offset
 
 
 class Spacing(Settings):
@@ -40,16 +46,19 @@ class Section(Settings):
 
 
 def run(job: Job[Section]) -> xr.Dataset:
-    settings, names = job.parameters, pieces.shared_properties(job.inputs)
+    settings, names = job.parameters, pieces.shared_properties(job.inputs, job.warnings)
     parts = [
         pieces.piece_of(source, names, settings.component, settings.max_gap, job.warnings)
         for source in job.inputs
     ]
     track, placed = align(parts, settings.line, settings.max_offset)
-    step = _station_step(placed)
+    _explain_pieces(job, placed)
+    down = _levels(job, parts)
+    placed = join_single_soundings(placed, settings.max_gap, job.warnings)
+    step = float(np.median([each.piece.step for each in placed if each.piece.step] or 0))
     max_gap = settings.max_gap or pieces.GAP_IN_STEPS * step
     blend = Blend(placed, len(names) + 1, settings.min_sensitivity, max_gap)
-    along, down = _axes(job, placed, step, track.distance[-1])
+    along = _columns(settings, placed, step, track.distance[-1], down.centres.size)
     lon, lat = track.position(along.centres)
     coordinates = {
         **along.coordinates("distance", "start", "end"),
@@ -69,33 +78,49 @@ def run(job: Job[Section]) -> xr.Dataset:
     )
 
 
-def _station_step(placed: Sequence[Placed]) -> float:
-    """Return the usual distance between soundings, or 0 if the pieces are meshes."""
-    steps = [each.piece.steps[0] for each in placed if each.piece.steps and each.piece.steps[0]]
-    singles = np.diff([each.start for each in placed if each.start == each.end])
-    return float(np.median(steps or singles)) if steps or singles.size else 0.0
+def _levels(job: Job[Section], parts: Sequence[Piece]) -> Axis:
+    bottom = job.parameters.max_depth or max(piece.bottom for piece in parts)
+    thinnest = min((piece.thinnest for piece in parts if piece.thinnest), default=0)
+    columns = [piece.sampler for piece in parts if isinstance(piece.sampler, Columns)]
+    samples = np.unique(np.concatenate([[], *(each.depth for each in columns if not each.bounds)]))
+    step = job.parameters.spacing.depth or _depth_step(parts, thinnest, bottom, samples)
+    check_size({"depth": bottom / step}, MAX_CELLS)
+    if thinnest and step > 1.01 * thinnest:
+        job.warnings.append(
+            f"cells of {step:g} m sample layers as thin as {thinnest:.3g} m, "
+            "which may be missed or thickened"
+        )
+    return Axis.over(0, bottom, step, samples)
 
 
-def _axes(
-    job: Job[Section], placed: Sequence[Placed], step: float, length: float
-) -> tuple[Axis, Axis]:
-    settings = job.parameters
+def _depth_step(parts: Sequence[Piece], thinnest: float, bottom: float, samples: Array) -> float:
+    """Return a step that meets every layer's edge, or else resolves the thinnest layer well."""
+    columns = [piece.sampler for piece in parts if isinstance(piece.sampler, Columns)]
+    edges = np.unique([edge for each in columns if each.bounds for edge in np.unique(each.bounds)])
+    finest = bottom / _MOST_DEFAULT_LEVELS
+    coarsest = thinnest if len(columns) == len(parts) else min(thinnest or np.inf, bottom / 200)
+    step = default_step(max(coarsest, finest), samples)
+    while (
+        step / 2 >= finest
+        and step > thinnest / 10
+        and not np.allclose(edges / step, np.round(edges / step))
+    ):
+        step = round_step(step * 0.9)
+    return step
+
+
+def _columns(
+    settings: Section, placed: Sequence[Placed], step: float, length: float, levels: int
+) -> Axis:
     start, end = placed[0].start, max(each.end for each in placed)
     for low, high in filter(None, [settings.distance, (0.0, length) if settings.line else None]):
         start, end = max(start, low), min(end, high)
     if start >= end:
         raise MethodError("The inputs cover no length of the line", "Check distance and line")
-    bottom = settings.max_depth or max(each.piece.bottom for each in placed)
-    layers = [each.piece.steps[1] for each in placed if each.piece.steps and each.piece.steps[1]]
-    distance_step = settings.spacing.distance or round_step(step or (end - start) / 500)
-    depth_step = settings.spacing.depth or round_step(min(layers, default=bottom / 200))
-    check_size({"distance": (end - start) / distance_step, "depth": bottom / depth_step}, MAX_CELLS)
-    if layers and depth_step > 2 * min(layers):
-        job.warnings.append(
-            f"cells of {depth_step:g} m sample layers of about {min(layers):.3g} m, "
-            "so thin layers may be missed or thickened"
-        )
-    return Axis.over(start, end, distance_step), Axis.over(0, bottom, depth_step)
+    samples = np.unique(np.concatenate([each.soundings() for each in placed]))
+    step = settings.spacing.distance or default_step(step or (end - start) / 500, samples)
+    check_size({"distance": (end - start) / step, "depth": levels}, MAX_CELLS)
+    return Axis.over(start, end, step, samples)
 
 
 def _variables(blend: Blend, names: Sequence[str], along: Axis, down: Axis) -> dict[str, Any]:
@@ -124,15 +149,24 @@ def _variables(blend: Blend, names: Sequence[str], along: Axis, down: Axis) -> d
     return variables
 
 
-def _explain(job: Job[Section], blend: Blend, overlaps: Sequence[dict[str, Any]]) -> None:
-    for source, piece in ((job.references[each.piece.name], each.piece) for each in blend.placed):
+def _explain_pieces(job: Job[Section], placed: Sequence[Placed]) -> None:
+    for each in placed:
+        piece, source = each.piece, job.references[each.piece.name]
         masks = piece.has_sensitivity or "investigation_depth" in source.cube.coords
         if source.kind == Kind.MODEL and not masks and job.parameters.min_sensitivity:
             # A mesh reaches far beyond its data; a table usually ends where its author trusts it.
-            remarks = job.notes if piece.steps else job.warnings
+            remarks = job.warnings if isinstance(piece.sampler, Polygons) else job.notes
             remarks.append(f"{piece.name}: nothing is masked, for lack of a sensitivity")
+        if each.offset > _WELL_OFF * job.parameters.max_offset:
+            job.warnings.append(
+                f"{piece.name}: it lies up to {each.offset:.0f} m off the line and is moved onto "
+                "it; if it is another leg of the line, state line"
+            )
+
+
+def _explain(job: Job[Section], blend: Blend, overlaps: Sequence[dict[str, Any]]) -> None:
     for before, after in blend.gaps():
-        if after.start - before.end > blend.max_gap:
+        if not blend.bridges(before, after):
             job.notes.append(f"{before.end:,.0f} to {after.start:,.0f} m is a gap beyond max_gap")
     for each in overlaps:
         describe_mismatch(job, f"{' and '.join(each['pieces'])} overlap", each)

@@ -1,30 +1,27 @@
 """Sections and logs gridded into a volume that hangs from the seafloor."""
 
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-import dask.array
 import numpy as np
 import shapely
 import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 from scipy.spatial import KDTree
 
-from clathra.arrays import Array
-from clathra.catalog.cubes import block_shape
 from clathra.errors import MethodError
 from clathra.geometry import transform
 from clathra.grids import cell_areas, footprint_text, grid_coordinates, outline
 from clathra.kinds import Kind, column_edges, depth_range
 from clathra.pipelines.axes import Axis, check_size, round_step
+from clathra.pipelines.gridding.blocks import cell_centres, gridded
 from clathra.pipelines.gridding.interpolation import Interpolator, InverseDistance, Kriging
+from clathra.pipelines.gridding.seafloor import seafloor_coordinate
 from clathra.pipelines.gridding.stations import Stations, choose_crs, gather
 from clathra.pipelines.gridding.validation import leave_one_line_out
 from clathra.pipelines.gridding.variogram import LEAST_NUGGET, fit_variogram
 from clathra.pipelines.method import Job, Method
-from clathra.pipelines.sampling import sample
 from clathra.pipelines.stitching import pieces
 from clathra.pipelines.stitching.crossings import crossings
 from clathra.pipelines.stitching.mismatch import describe_mismatch
@@ -75,18 +72,18 @@ class Volume(Settings):
 
 
 def run(job: Job[Volume]) -> xr.Dataset:
-    settings, names = job.parameters, pieces.shared_properties(job.inputs)
+    settings, names = job.parameters, pieces.shared_properties(job.inputs, job.warnings)
     crs = choose_crs(job.inputs, settings.crs)
     step = settings.spacing.horizontal or round_step(settings.max_distance / 10)
     levels = _levels(job, step, crs)
     stations = gather(job.inputs, names, crs, _station_step(job, step), levels, job.warnings)
     volume = _empty_volume(stations, crs, step, settings.max_distance)
     volume = volume.assign_coords(levels.coordinates("depth", "top", "bottom"))
-    volume = volume.assign_coords(_seafloor(job, stations, volume))
+    volume = volume.assign_coords(seafloor_coordinate(job, stations, volume))
     errors = {}
     for name in names:
         interpolator = _interpolator(job, stations, name)
-        volume[name] = (("depth", "y", "x"), _gridded(interpolator, name, volume), attributes(name))
+        volume[name] = (("depth", "y", "x"), gridded(interpolator, name, volume), attributes(name))
         inputs = [each.name for each in job.inputs]
         errors[name] = leave_one_line_out(
             interpolator, stations, name, inputs, settings.max_distance
@@ -138,7 +135,7 @@ def _empty_volume(stations: Stations, crs: str, step: float, reach: float) -> xr
     high = np.ceil((stations.points.max(axis=0) + reach) / step)
     x, y = ((np.arange(*ends) + 0.5) * step for ends in zip(low, high, strict=True))
     volume = grid_coordinates(x, y, (step, step), crs)
-    away = KDTree(stations.points).query(_targets(x, y))[0].reshape(y.size, x.size)
+    away = KDTree(stations.points).query(cell_centres(x, y))[0].reshape(y.size, x.size)
     volume = volume.assign_coords(
         cell_area=(("y", "x"), cell_areas(volume), {"long_name": "true area", "units": "m2"}),
         distance_to_data=(
@@ -155,41 +152,6 @@ def _empty_volume(stations: Stations, crs: str, step: float, reach: float) -> xr
     )
 
 
-def _targets(x: Array, y: Array) -> Array:
-    return np.column_stack([np.tile(x, y.size), np.repeat(y, x.size)])
-
-
-def _seafloor(job: Job[Volume], stations: Stations, volume: xr.Dataset) -> dict[str, Any]:
-    """Take the bathymetry where there is some, and elsewhere the inputs' own water depths."""
-    settings, known = job.parameters, np.isfinite(stations.seafloor)
-    own = InverseDistance(
-        stations.points[known], stations.seafloor[known, None], settings.max_distance, 2
-    )
-    floor = _gridded(own, "seafloor_depth", volume.drop_dims("depth"))[0].compute().astype(float)
-    if settings.bathymetry:
-        grid = job.references[settings.bathymetry.dataset]
-        if grid.kind != Kind.GRID:
-            raise MethodError(
-                f"{grid.name} is no grid, so it cannot be the bathymetry", "Name a grid"
-            )
-        surveyed = sample(grid, grid.variable("seafloor_depth"), volume, None).values
-        _compare_seafloors(
-            job, surveyed, floor, volume["distance_to_data"].values <= volume["x"].attrs["step"]
-        )
-        floor = np.where(np.isnan(surveyed), floor, surveyed)
-    return {"seafloor_depth": (("y", "x"), floor)} if np.isfinite(floor).any() else {}
-
-
-def _compare_seafloors(job: Job[Volume], surveyed: Array, own: Array, on_data: Array) -> None:
-    if missing := np.sum(np.isnan(surveyed) & np.isfinite(own)):
-        job.notes.append(f"{missing:,} columns lack bathymetry, and take the inputs' water depth")
-    both = on_data & np.isfinite(surveyed + own)
-    if both.any() and (apart := np.median(np.abs(surveyed - own)[both])) > 10 + 0.05 * np.median(
-        own[both]
-    ):
-        job.warnings.append(f"the bathymetry and the inputs' water depths differ by {apart:.0f} m")
-
-
 def _interpolator(job: Job[Volume], stations: Stations, name: str) -> Interpolator:
     settings, values = job.parameters, stations.values[name]
     if settings.interpolation == "inverse_distance":
@@ -201,42 +163,6 @@ def _interpolator(job: Job[Volume], stations: Stations, name: str) -> Interpolat
         f"nugget {variogram.nugget:.2g} of the sill"
     )
     return Kriging.solve(stations.points, values, settings.max_distance, variogram)
-
-
-def _gridded(interpolator: Interpolator, name: str, volume: xr.Dataset) -> Any:
-    """Each task fills whole columns, so their weights are worked out once for all levels."""
-    levels = volume.sizes.get("depth", 1)
-    blocks = block_shape({"depth": levels, "y": volume.sizes["y"], "x": volume.sizes["x"]})
-    rows = blocks["y"]
-    while rows > 1 and rows * blocks["x"] * levels > 8_000_000:
-        rows //= 2
-    return dask.array.blockwise(
-        functools.partial(_block, interpolator, name),
-        "zyx",
-        dask.array.from_array(volume["y"].values, rows),
-        "y",
-        dask.array.from_array(volume["x"].values, blocks["x"]),
-        "x",
-        new_axes={"z": levels},
-        meta=np.empty((0, 0, 0), np.float32),
-    )
-
-
-def _block(interpolator: Interpolator, name: str, y: Array, x: Array) -> Array:
-    # Small square tiles have few stations within reach.
-    tiles = [
-        [
-            _tile(interpolator, name, y[row : row + 32], x[column : column + 32])
-            for column in range(0, x.size, 32)
-        ]
-        for row in range(0, y.size, 32)
-    ]
-    return np.block(tiles)
-
-
-def _tile(interpolator: Interpolator, name: str, y: Array, x: Array) -> Array:
-    values = pieces.restored(name, interpolator.at(_targets(x, y)))
-    return values.T.reshape(-1, y.size, x.size).astype(np.float32)
 
 
 def _crossings(job: Job[Volume], variable: str) -> list[dict[str, Any]]:

@@ -11,9 +11,11 @@ from clathra.arrays import Array
 from clathra.errors import MethodError
 from clathra.geometry import Track, local_plane, transform
 from clathra.pipelines.stitching.pieces import Piece
+from clathra.pipelines.stitching.samplers import Columns
 
 _SAME_PLACE = 0.01  # m
 _AHEAD = 0.5  # the cosine of 60 degrees
+_LEAST_LENGTH = 0.8  # a piece that projects shorter than this crosses the line or folds back
 _RAY = 1e6  # m
 
 
@@ -24,6 +26,7 @@ class Placed:
     piece: Piece
     along: Array  # ascending
     own: Array
+    offset: float = 0.0  # m from the line, at most
 
     @property
     def start(self) -> float:
@@ -32,6 +35,15 @@ class Placed:
     @property
     def end(self) -> float:
         return float(self.along[-1])
+
+    def soundings(self) -> Array:
+        """Return where on the common line its soundings stand; a mesh has none."""
+        if not isinstance(self.piece.sampler, Columns):
+            return np.zeros(0)
+        order = np.argsort(self.own)
+        return np.asarray(
+            np.interp(self.piece.sampler.stations, self.own[order], self.along[order])
+        )
 
     def own_distance(self, along: Array) -> Array:
         return np.asarray(np.interp(along, self.along, self.own))
@@ -55,9 +67,9 @@ def align(
     return track, sorted(placed, key=lambda each: each.start)
 
 
-def _unmoved(piece: Piece) -> Placed:
+def _unmoved(piece: Piece, offset: float = 0.0) -> Placed:
     ends = piece.track.distance[[0, -1]]
-    return Placed(piece, ends, ends)
+    return Placed(piece, ends, ends, offset)
 
 
 def _projected(
@@ -89,7 +101,7 @@ def _projected(
     ]
     if line is None and (shift := _common_shift(placed)) is not None:
         return Track(track.distance + shift, track.lon, track.lat), [
-            _unmoved(each) for each in pieces
+            _unmoved(each.piece, each.offset) for each in placed
         ]
     return track, placed
 
@@ -175,13 +187,13 @@ def _place(
     if (
         offset > max_offset
         or (forward - along).max() > max_offset
-        or np.ptp(along) < np.ptp(own) / 2
+        or np.ptp(along) < _LEAST_LENGTH * np.ptp(own)
     ):
         cause = (
             f"{piece.name} does not follow the line of the section: it is up to {offset:,.0f} m off"
         )
         raise MethodError(cause, "Make each line its own section, or set line or max_offset")
-    return Placed(piece, forward, own)
+    return Placed(piece, forward, own, float(offset))
 
 
 def _common_shift(placed: Sequence[Placed]) -> float | None:

@@ -59,6 +59,13 @@ class Blend:
             furthest = each if each.end > furthest.end else furthest
         return found
 
+    def bridges(self, before: Placed, after: Placed) -> bool:
+        """Measure a gap between the soundings on either side, as within a piece."""
+        margins = before.piece.beyond_soundings(before.own[-1]) + after.piece.beyond_soundings(
+            after.own[0]
+        )
+        return after.start - before.end + margins <= self.max_gap * (1 + 1e-4)
+
     def overlaps(self, depth: Array) -> list[dict[str, Any]]:
         """Compare the first variable, second piece less first, where both resolve it."""
         found = []
@@ -67,7 +74,7 @@ class Blend:
             if end - start < 1:
                 continue
             # Past its last sounding a piece only repeats it, which is no disagreement.
-            margin = max(each.piece.steps[0] if each.piece.steps else 0 for each in (first, second))
+            margin = max(first.piece.step, second.piece.step)
             margin = min(margin, end - start) / 2
             distance = np.linspace(start + margin, end - margin, 200)
             levels = depth[:: max(1, depth.size // 200)]
@@ -86,7 +93,7 @@ class Blend:
                 yield inside, weight, self._sample(each, distance[inside], depth)
         for before, after in self.gaps():
             inside = (distance > before.end) & (distance < after.start)
-            if inside.any() and after.start - before.end <= self.max_gap + _SLACK:
+            if inside.any() and self.bridges(before, after):
                 share = (distance[inside] - before.end) / (after.start - before.end)
                 first = self._sample(before, np.array([before.end]), depth)
                 second = self._sample(after, np.array([after.start]), depth)

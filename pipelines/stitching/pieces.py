@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 import xarray as xr
 from scipy.spatial import Delaunay, QhullError
 
@@ -19,6 +20,7 @@ from clathra.vocabulary import PROPERTIES
 
 GAP_IN_STEPS = 3  # the default max_gap
 _SEDIMENT = 2
+_THIN = 0.02  # the share of cells that may be slivers
 _AXES = {"vertical": "z", "horizontal": "xy", "x": "x", "y": "y", "z": "z"}
 _POLYGON_DEPTH = 1000.0  # m; the default for a model whose box has no natural floor
 
@@ -33,15 +35,26 @@ class Piece:
     sampler: Sampler
     seafloor: tuple[Array, Array] | None
     bottom: float
-    steps: tuple[float, float] | None  # usual distance and depth between values, if regular
+    thinnest: float  # m; 0 for scattered points
     has_sensitivity: bool
+
+    @property
+    def step(self) -> float:
+        """The usual distance between soundings; 0 for a mesh or a single sounding."""
+        stations = self.sampler.stations if isinstance(self.sampler, Columns) else np.zeros(1)
+        return float(np.median(np.diff(stations))) if stations.size > 1 else 0.0
+
+    def beyond_soundings(self, distance: float) -> float:
+        """Return how far one of the piece's ends lies from its nearest sounding."""
+        if not isinstance(self.sampler, Columns):
+            return 0.0
+        return float(np.abs(self.sampler.stations - distance).min())
 
     def sample(self, distance: Array, depth: Array, min_sensitivity: float) -> tuple[Array, Array]:
         """Return (distance, depth, variable and sensitivity), and where the data resolve them."""
         sampled = self.sampler(distance, depth)
         resolved = ~(sampled[..., -1] < depth)
-        if self.has_sensitivity and min_sensitivity:
-            resolved &= sampled[..., -2] >= min_sensitivity
+        resolved &= ~(sampled[..., -2] < min_sensitivity)
         return sampled[..., :-1], resolved
 
 
@@ -49,12 +62,19 @@ def is_logarithmic(name: str) -> bool:
     return name.endswith("resistivity")
 
 
-def shared_properties(sources: Sequence[Input]) -> list[str]:
+def shared_properties(sources: Sequence[Input], warnings: list[str]) -> list[str]:
     """Return the known properties that every input has."""
     names = [name for name in PROPERTIES if all(name in source.cube for source in sources)]
     names = [name for name in names if name not in ("sensitivity", "horizontal_resistivity")]
     if not names:
         raise MethodError("The inputs have no known property in common", "Give only like inputs")
+    if medians := [
+        n for n in names if any(each.cube[n].attrs.get("uncertain") for each in sources)
+    ]:
+        warnings.append(
+            f"only the median {medians[0]} is carried over, so an inventory of it has no range and "
+            "can be far too low; join the resistivity first, and run the method on that"
+        )
     return names
 
 
@@ -77,6 +97,9 @@ def restored(name: str, values: Array) -> Array:
 def piece_of(
     source: Input, names: Sequence[str], component: str, max_gap: float | None, warnings: list[str]
 ) -> Piece:
+    if _AXES[source.cube.attrs.get("component", component)] != _AXES[component]:
+        cause = f"{source.name} holds the {source.cube.attrs['component']} component only"
+        raise MethodError(cause, "Set component to that, or start from the model")
     cube = _cells(source)
     columns = []
     for name in names:
@@ -88,9 +111,10 @@ def piece_of(
     reach = cube["investigation_depth"].values if "investigation_depth" in cube else np.nan
     values = np.column_stack([*columns, sensitivity, np.broadcast_to(reach, sensitivity.shape)])
     seafloor = _seafloor(cube)
-    sampler, steps = _sampler(source.name, cube, values, seafloor, max_gap)
+    sampler, thicknesses = _sampler(source.name, cube, values, seafloor, max_gap)
+    thicknesses = thicknesses[thicknesses > 0]
     bottom = (depth_range(cube) or (0, 0))[1]
-    if isinstance(sampler, Columns) and sampler.bounds is None and steps:
+    if isinstance(sampler, Columns) and sampler.bounds is None and sampler.depth.min() > 0:
         bottom += np.diff(np.unique(sampler.depth[-2:]), prepend=bottom)[-1] / 2
     return Piece(
         source.name,
@@ -99,7 +123,7 @@ def piece_of(
         sampler,
         seafloor,
         min(bottom, _POLYGON_DEPTH) if isinstance(sampler, Polygons) else bottom,
-        steps,
+        float(np.quantile(thicknesses, _THIN, method="lower")) if thicknesses.size else 0.0,
         bool(np.isfinite(sensitivity).any()),
     )
 
@@ -162,10 +186,12 @@ def _sampler(
     values: Array,
     seafloor: tuple[Array, Array] | None,
     max_gap: float | None,
-) -> tuple[Sampler, tuple[float, float] | None]:
+) -> tuple[Sampler, Array]:
+    """Return the sampler for a layout, and the thickness of its cells."""
     if "outline" in cube and seafloor:
         cells = cube["outline"].values
-        return Polygons(cells, values, seafloor), None
+        widths = np.ptp(shapely.bounds(cells)[:, ::2], axis=1)
+        return Polygons(cells, values, seafloor), shapely.area(cells) / widths
     distance, depth = cube["distance"].values, cube["depth"].values
     stations, starts, counts = np.unique(distance, return_index=True, return_counts=True)
     bounds = (
@@ -173,13 +199,17 @@ def _sampler(
         if "depth_top" in cube.coords
         else None
     )
-    if bounds is None and np.median(counts) < 2:
-        return _scattered(name, np.column_stack([distance, depth]), values, max_gap), None
+    if bounds is None and not _stand_in_columns(counts, depth):
+        return _scattered(name, np.column_stack([distance, depth]), values, max_gap), np.zeros(0)
     thickness = bounds[1] - bounds[0] if bounds else np.diff(depth)[np.diff(distance) == 0]
-    step = float(np.median(np.diff(stations))) if stations.size > 1 else 0.0
-    gap = max_gap or GAP_IN_STEPS * step
-    sampler = Columns(stations, np.r_[starts, depth.size], depth, bounds, values, gap)
-    return sampler, (step, float(np.median(thickness)))
+    gap = max_gap or GAP_IN_STEPS * float(np.median(np.diff(stations)) if stations.size > 1 else 0)
+    return Columns(stations, np.r_[starts, depth.size], depth, bounds, values, gap), thickness
+
+
+def _stand_in_columns(counts: Array, depth: Array) -> bool:
+    """Columns share their depths or are about equally full. Points may just share a distance."""
+    shared_depths = np.unique(depth).size <= 2 * counts.max()
+    return bool(counts.max() > 1 and (shared_depths or np.mean(counts >= 0.7 * counts.max()) > 0.6))
 
 
 def _scattered(name: str, points: Array, values: Array, max_gap: float | None) -> Scattered:

@@ -60,7 +60,7 @@ class Columns:
         share = np.clip((distance - self.stations[left]) / np.where(span, span, np.inf), 0, 1)
         share = np.where(span > self.max_gap * (1 + 1e-9), share.round(), share)
         needed, index = np.unique(np.r_[left, right], return_inverse=True)
-        profiles = np.stack([self._profile(station, depth) for station in needed])
+        profiles = np.stack([self.profile(station, depth) for station in needed])
         before, after = np.split(profiles[index], 2)
         sampled = between(before, after, share[:, None, None])
         sampled[self._in_a_gap(distance)] = np.nan
@@ -71,7 +71,7 @@ class Columns:
         inner = (distance > self.stations[0]) & (distance < self.stations[-1])
         return np.asarray(inner & (containing(starts, ends, distance) < 0))
 
-    def _profile(self, station: int, depth: Array) -> Array:
+    def profile(self, station: int, depth: Array) -> Array:
         rows = slice(self.starts[station], self.starts[station + 1])
         own, values = self.depth[rows], self.values[rows]
         if self.bounds:

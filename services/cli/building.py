@@ -11,6 +11,7 @@ import typer
 
 from clathra.catalog import Store
 from clathra.errors import describe_failure
+from clathra.pipelines.graph import UNDECLARED, Graph
 from clathra.pipelines.runs import Outcome, Run, read_manifests
 from clathra.services.cli.terminal import json_result, progress, result
 
@@ -21,12 +22,17 @@ def build(
     paths: Sequence[Path], store: str, debug: bool, *, products: bool = True
 ) -> list[Outcome]:
     cruises = read_manifests(paths)
-    run = Run(Store(store, create=True), functools.partial(_report, debug))
+    opened = Store(store, create=True)
+    run = Run(opened, functools.partial(_report, debug))
     with run.indexing():
         run.ingest(cruises)
         filled = [each.cruise.id for each, _ in cruises if each.datasets or each.products]
         if products and filled:
             run.process(filled)
+    built = {each.cruise.id for each, _ in cruises}
+    for name in sorted(set(opened.names()) - Graph.of(opened).labels.keys()):
+        if name.split("/")[0] in built:
+            progress(f"warning: {name} is {UNDECLARED}")
     return list(run.outcomes.values())
 
 

@@ -6,7 +6,7 @@ from clathra.catalog import Entry, Store
 from clathra.errors import MethodError, QueryError
 from clathra.kinds import Kind, normalise
 from clathra.pipelines import jobs
-from clathra.pipelines.graph import Graph
+from clathra.pipelines.graph import UNDECLARED, Graph
 from clathra.pipelines.methane.summary import summary
 from clathra.pipelines.methods import inventory
 from clathra.region import Region
@@ -18,20 +18,32 @@ def inventory_of(
 ) -> dict[str, Any]:
     """`depth` and `areas` each replace the product's own; all else stays as it was built."""
     named = {"dataset": entry.name, "version": entry.version}
+    graph = Graph.of(store)
+    found = _found(store, graph, entry, depth, areas)
+    if entry.name not in graph.labels:
+        found["warnings"] = [f"{entry.name} is {UNDECLARED}", *found["warnings"]]
+    return named | found
+
+
+def _found(
+    store: Store, graph: Graph, entry: Entry, depth: Span | None, areas: dict[str, Region]
+) -> dict[str, Any]:
     if entry.kind == Kind.INVENTORY and not depth and not areas:
-        return named | summary(store.open(entry.name, entry.version, dask=False))
+        return summary(store.open(entry.name, entry.version, dask=False))
     if depth and depth[0] < 0:
         raise QueryError("Depths are metres below the seafloor", "Start the interval at 0 or more")
     try:
-        return named | _evaluated(store, _recipe(store, entry), depth, areas)
+        return _evaluated(store, _recipe(store, graph, entry), depth, areas)
     except MethodError as error:
         raise QueryError(error.cause, error.cure) from error
 
 
-def _recipe(store: Store, entry: Entry) -> dict[str, Any]:
+def _recipe(store: Store, graph: Graph, entry: Entry) -> dict[str, Any]:
     if entry.kind == Kind.INVENTORY:
         return dict(entry.recipe)
-    request = Graph.of(store).request_on(entry.name, inventory.METHOD, inventory.Inventory())
+    if entry.name not in graph.labels:
+        raise QueryError(f"{entry.name} is {UNDECLARED}", "Ask about the product that replaced it")
+    request = graph.request_on(entry.name, inventory.METHOD, inventory.Inventory())
     return jobs.pin(store, request, {entry.name: entry.version})
 
 

@@ -29,10 +29,13 @@ def with_variables(cube: xr.Dataset, names: list[str] | None) -> xr.Dataset:
 
 
 def within(cube: xr.Dataset, dimension: str, limits: Span | None) -> xr.Dataset:
-    """Keep the samples whose coordinate lies within the limits, ends included."""
+    """Keep the samples whose coordinate lies within the limits, and the layers that reach in."""
     if limits is None:
         return cube
     values = _coordinate(cube, dimension)
+    if dimension == "depth" and cube.attrs.get("layered"):
+        shared = overlap(cube["depth_top"].values, cube["depth_bottom"].values, *limits)
+        return cube.isel(depth=np.flatnonzero(shared))
     return cube.isel(
         {
             dimension: slice(
@@ -121,6 +124,10 @@ def column_at(cube: xr.Dataset, lon: float, lat: float, reach: float) -> xr.Data
     return cube.assign_attrs(metres_from_request=away)
 
 
+def _is_spot_samples(cube: xr.Dataset) -> bool:
+    return kind_of(cube) == Kind.CORE and not cube.attrs.get("layered")
+
+
 def at_depth(cube: xr.Dataset, depth: float) -> xr.Dataset:
     """Take the cell that holds a depth, or a core's nearest sample. `inside` is false in a gap."""
     levels = _coordinate(cube, "depth")
@@ -128,7 +135,7 @@ def at_depth(cube: xr.Dataset, depth: float) -> xr.Dataset:
     if not top <= depth <= bottom:
         cause = f"{cube.attrs['dataset']} runs from {top:g} to {bottom:g} m below the seafloor"
         raise QueryError(cause, "Ask for a depth within that")
-    if kind_of(cube) == Kind.CORE:
+    if _is_spot_samples(cube):
         return cube.isel(depth=np.abs(levels - depth).argmin())
     level = containing(cube["depth_top"].values, cube["depth_bottom"].values, np.array([depth]))[0]
     if level >= 0:
@@ -142,7 +149,7 @@ def at_depth(cube: xr.Dataset, depth: float) -> xr.Dataset:
 def touching(cube: xr.Dataset, limits: Span) -> xr.Dataset:
     """Keep the levels that share any ground with an interval, and give each its `weight`."""
     levels = _coordinate(cube, "depth")
-    if kind_of(cube) == Kind.CORE:
+    if _is_spot_samples(cube):
         weights = ((levels >= limits[0]) & (levels <= limits[1])).astype(float)
     else:
         weights = overlap(cube["depth_top"].values, cube["depth_bottom"].values, *limits)
@@ -156,7 +163,7 @@ def touching(cube: xr.Dataset, limits: Span) -> xr.Dataset:
 def interval_mean(cube: xr.Dataset, limits: Span) -> xr.Dataset:
     """Average what `touching` kept by thickness, and say how much of the interval had values."""
     weights, mean = cube["weight"].variable, cube.drop_dims("depth")
-    whole = weights.sum() if kind_of(cube) == Kind.CORE else limits[1] - limits[0]
+    whole = weights.sum() if _is_spot_samples(cube) else limits[1] - limits[0]
     for name, values in cube.data_vars.variables.items():
         if "depth" in values.dims and values.dtype.kind in "fiu":
             values = values.compute()

@@ -334,3 +334,28 @@ def test_draws_past_a_physical_limit_are_reported(project):
     project.log("hole", DEPTH, 4)
     found = project.made("s", **archie("hole", porosity={"normal": [0.9, 0.1]}))
     assert "16% of the draws of porosity" in found.attrs["warnings"][0]
+
+
+def test_a_stated_law_wins_over_a_presets_pore_water(project):
+    project.log("hole", np.arange(2), 2, salinity=10)
+    found = project.made(
+        "s",
+        method="archie",
+        input="hole",
+        preset="concarneau",
+        pore_water_law="teos10",
+        porosity=0.5,
+        n=2,
+    )
+    assert found["pore_water_resistivity"][0] == pytest.approx(
+        10 / gsw.C_from_SP(10, 3.5, 1010), rel=1e-4
+    )
+
+
+def test_shaly_cells_without_a_solution_are_counted(project):
+    project.log("hole", np.arange(3), np.array([2, 50, 60]))
+    found = project.made("s", **archie("hole", clay_fraction=0.5, clay_resistivity=5))
+    np.testing.assert_allclose(found["saturation"], [1 - 0.45**0.5, np.nan, np.nan])
+    assert "in 2 of 3 cells" in found.attrs["warnings"][0]
+    project.products["s"]["clay_resistivity"] = 0.1
+    assert "In every cell" in project.failure("s")

@@ -371,3 +371,58 @@ def test_a_changed_or_bad_polygon_file_concerns_its_product_alone(hole):
         assert hole.build() == {"total"}
     hole.write("area.geojson", "{")
     assert hole.failure("total").startswith("area.geojson: The polygons cannot be read")
+
+
+def test_a_regridded_saturation_keeps_its_sign_and_says_what_it_lost(project):
+    project.line(
+        "line", (0, 0), (1000, 0), lambda east, north, depth: np.where(depth < 50, 4, 0.25)
+    )
+    project.products["s"] = archie("line", n={"uniform": [1.99, 2.01]})
+    project.made("again", method="section", input="s")
+    found = project.inventory("again")
+    assert mean(found, "net_methane_m3") == pytest.approx(-mean(found), rel=1e-3)
+    assert "only the median saturation is carried over" in " ".join(found["warnings"])
+
+
+def test_inputs_of_different_depth_share_one_interval(hole):
+    hole.log("deep", np.arange(0.5, 300), 4)
+    hole.products["t"] = archie("deep")
+    assert hole.made("both", method="inventory", input=["s", "t"])["coverage"] == pytest.approx(
+        2 / 3
+    )
+
+
+def test_an_inventorys_own_gradient_decides_the_gas(hole):
+    site = {"geothermal_gradient": {"profile": {0: 0.04}}, "salinity": {"uniform": [34, 35]}}
+    hole.products["s"] = archie("hole", pore_water_resistivity=None, **site)
+    totals = [
+        hole.made(
+            "total",
+            method="inventory",
+            input="s",
+            bsr=0,
+            geothermal_gradient={"profile": {0: each}},
+        )["methane_mol"][0]
+        for each in (0.04, 0.4)
+    ]
+    assert totals[1] / totals[0] == pytest.approx(
+        gas_column(0, 100, 0.4) / gas_column(0, 100), rel=0.01
+    )
+
+
+def test_a_bsr_may_be_a_product_or_be_taken_away(project):
+    project.top["site"] = {
+        "seafloor_temperature": 4,
+        "geothermal_gradient": 0.059,
+        "salinity": 35,
+        "bsr": "base",
+    }
+    project.log("hole", np.arange(0.5, 200), 4, water_depth=790)
+    project.products = {"base": {"method": "stability", "input": "hole"}, "s": archie("hole")}
+    project.build()
+    computed = mean(project.inventory("s")["phases"]["hydrate"])
+    assert computed == pytest.approx(115 * PER_METRE, rel=0.01)
+    project.top["site"]["bsr"] = 50
+    project.products["s"]["bsr"] = None
+    total = project.made("total", method="inventory", input="s")
+    assert total["hydrate_methane_m3"][0] == pytest.approx(computed)

@@ -158,3 +158,9 @@ def test_a_synthetic_input_marks_all_that_follows(built, tmp_path):
     built.made("mixed", **archie("made-up/hole"))
     assert built.store.entry("c/mixed").synthetic
     assert not built.store.entry("c/a-saturation").synthetic
+
+
+def test_a_product_that_left_the_manifest_says_so(built):
+    built.products["renamed"] = built.products.pop("a-total")
+    assert "c/a-total is no longer in its manifest" in built.run("build", built.manifest()).stderr
+    assert "not kept up to date" in built.inventory("a-total")["warnings"][0]

@@ -187,8 +187,10 @@ def test_single_soundings_are_joined_by_position(project):
             "water_depth": 1000 + at,
         }
     found = section(project, "s?", spacing={"distance": 100})
-    np.testing.assert_allclose(found["resistivity"], 10, rtol=1e-5)
-    assert found["seafloor_depth"].values == pytest.approx([1050, 1150])
+    np.testing.assert_allclose(found["resistivity"][:, 0], [1, 100, 1], rtol=1e-5)
+    assert found["seafloor_depth"].values == pytest.approx([1000, 1100, 1200])
+    finer = section(project, "s?", spacing={"distance": 20})
+    assert finer["resistivity"].sel(distance=50).values == pytest.approx(10, rel=1e-5)
 
 
 def test_scattered_cell_centres(project):
@@ -271,3 +273,92 @@ def test_a_grid_too_large_is_refused_before_any_work(project):
     add_piece(project, "m", 0, 1000)
     project.products["line"] = {"method": "section", "input": "m", "spacing": {"distance": 1e-9}}
     assert "over the limit of 50,000,000 cells" in project.failure("line")
+
+
+@pytest.mark.parametrize(("layer", "thickness"), [(2, 3), (3, 4)])
+def test_the_default_spacing_keeps_layers_that_thicken_downwards(project, layer, thickness):
+    edges = np.array([0, 2, 4, 7, 11, 17, 26, 40, 60, 90, 135, 200, 300, 450])
+    columns = {
+        "distance [m]": np.array([[0], [100]]),
+        "top [m]": edges[:-1],
+        "bottom [m]": edges[1:],
+    }
+    file = project.table("m", columns | {"resistivity": np.where(np.arange(13) == layer, 25, 1)})
+    project.datasets["m"] = {"kind": "model", "files": file, "line": line(0, 100)}
+    found = section(project, "m")
+    assert (
+        (found["resistivity"][0] > 2) * (found["depth_bottom"] - found["depth_top"])
+    ).sum() == thickness
+    assert "as thin as 2 m" in section(project, "m", spacing={"depth": 10}).attrs["warnings"][0]
+
+
+def test_points_that_happen_to_share_a_distance_are_not_soundings(project):
+    distance, depth = np.random.default_rng(0).uniform(0, [1000, 100], (4000, 2)).T
+    columns = {
+        "distance [m]": distance.round(),
+        "depth [m]": depth,
+        "resistivity": np.where(abs(depth - 50) < 10, 10, 1),
+    }
+    project.datasets["m"] = {
+        "kind": "model",
+        "files": project.table("m", columns),
+        "line": line(0, 1000),
+    }
+    assert section(project, "m")["resistivity"].sel(
+        depth=50, method="nearest"
+    ).median() == pytest.approx(10)
+
+
+def test_a_hairpin_is_not_folded_without_a_word(project):
+    corners = [degrees(*each) for each in ((0, 0), (1500, 0), (1500, 150), (0, 150))]
+    project.model("part-1", np.arange(5, 1500, 10), DEPTH, 4, corners[:2])
+    project.model("part-2", np.arange(5, 1500, 10), DEPTH, 4, corners[2:])
+    assert "150 m off the line" in section(project, "part-*").attrs["warnings"][0]
+    assert section(project, "part-*", line=corners)["distance_end"][-1] == pytest.approx(
+        3150, abs=2
+    )
+
+
+def test_max_gap_is_measured_between_soundings_in_one_piece_or_two(project):
+    stations = np.array([50, 150, 250, 490, 590, 690])
+    for name, some in (("whole", stations), ("part-1", stations[:3]), ("part-2", stations[3:])):
+        project.model(name, some, DEPTH, 4, line(0, 740))
+    whole, parts = (
+        section(project, each, max_gap=150, spacing={"distance": 20})
+        for each in ("whole", "part-*")
+    )
+    assert whole["resistivity"].isnull().any()
+    np.testing.assert_allclose(parts["resistivity"], whole["resistivity"])
+
+
+def test_an_isolated_single_sounding_shows(project):
+    for number, at in enumerate([0, 100, 200, 1000, 1800, 1900, 2000]):
+        file = project.table(
+            f"s{number}", {"depth [m]": DEPTH, "resistivity": 50 if at == 1000 else 1}
+        )
+        position = dict(zip(("lon", "lat"), travel(START, 70, at), strict=True))
+        project.datasets[f"s{number}"] = {"kind": "model", "files": file, "position": position}
+    found = section(project, "s?", spacing={"distance": 50})["resistivity"][:, 0]
+    assert found["distance"][found > 2].values.tolist() == [975, 1025]
+
+
+def test_a_section_of_a_section_changes_nothing(project):
+    project.model("part-1", np.arange(5, 500, 10), DEPTH, earth, line(0, 1000), {"sensitivity": 1})
+    project.model("part-2", np.arange(505, 1000, 10), DEPTH, earth, line(0, 1000))
+    first = section(project, "part-*")
+    np.testing.assert_allclose(
+        project.made("again", method="section", input="line")["resistivity"], first["resistivity"]
+    )
+    project.products["again"]["component"] = "horizontal"
+    assert "holds the vertical component only" in project.failure("again")
+
+
+@pytest.mark.parametrize(("first", "step"), [(0, 100), (50, 100), (0, 30), (7, 12.5)])
+def test_a_regular_table_comes_through_unchanged(project, first, step):
+    distance, depth = first + step * np.arange(11), (first + step * np.arange(6)) / 10
+    values = np.random.default_rng(0).lognormal(0, 1, (11, 6))
+    project.model("m", distance, depth, values, line(0, 1100))
+    for keys in ({}, {"spacing": {"distance": step, "depth": step / 10}}):
+        found = section(project, "m", **keys)
+        np.testing.assert_allclose(found["distance"], distance)
+        np.testing.assert_allclose(found["resistivity"].sel(depth=depth, method="nearest"), values)

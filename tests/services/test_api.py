@@ -287,3 +287,19 @@ def test_a_damaged_store_gives_no_number_and_no_path(project):
     reply = project.client().get("/api/c/hole/profile")
     assert reply.status_code == 500
     assert str(project.location) not in reply.text
+
+
+def test_the_layers_of_a_core_hold_from_top_to_bottom(project):
+    layers = {"depth_top [m]": np.array([0, 10]), "depth_bottom [m]": np.array([10, 100])}
+    file = project.table("core", layers | {"porosity [%]": np.array([70, 40])})
+    project.datasets["core"] = {"kind": "core", "files": file, **PLACE}
+    project.log("hole", np.arange(0.5, 100), 4)
+    found = project.made("s", **archie("hole", porosity={"dataset": "core"}))
+    assert found["porosity"].values == pytest.approx([0.7] * 10 + [0.4] * 90)
+    assert not found.attrs["warnings"]
+    smoothed = project.made("s", **archie("hole", porosity={"dataset": "core", "smooth": 10}))
+    assert smoothed["porosity"].values[[2, 12, 20]] == pytest.approx([0.7, 0.475, 0.4], abs=0.01)
+    client = project.client()
+    for depth, expected in ((15, 0.4), ("0/100", 0.43), ("12/25", 0.4)):
+        assert ask(client, "/api/c/core/depth", depth=depth)["porosity"] == pytest.approx(expected)
+    assert ask(client, "/api/c/core/profile", depth="12/25")["porosity"].values.tolist() == [0.4]
