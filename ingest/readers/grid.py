@@ -95,6 +95,8 @@ def _check_layout(path: Path, file: Any) -> None:
     if file.count != 1:
         cure = "Export the values as one band; a coloured picture of them will not do"
         raise ReadError(f"The grid has {file.count} bands", cure, path)
+    if file.transform.is_degenerate:
+        raise ReadError("The cells have no size", "Correct the header", path)
     if file.transform.is_identity or file.transform.b or file.transform.d:
         raise ReadError("The grid is rotated, or has no position", "Warp it to north-up", path)
 

@@ -31,6 +31,7 @@ def test_depth_is_positive_down_whatever_the_sign(read, rows):
     [
         (esri(["900 800", "700 -5"]), "both signs"),
         (esri(["900 800", "700 5"], 500_000, 5_370_000, 100), "no CRS"),
+        (esri(["900 800", "700 5"], step=0), "no size"),
         (b"II*\x00" + bytes(50), "cannot be read"),
         (esri(["900 800", "700 5"]).replace("nrows 2", "nrows 3"), "cannot be read"),
         (esri(["900 800", "700 x5"]), "line 8: 'x5'"),
