@@ -128,10 +128,19 @@ def piece_of(
     )
 
 
+def _is_mesh(cube: xr.Dataset) -> bool:
+    return cube.attrs.get("layout") == "polygons"
+
+
+def _is_anisotropic(cube: xr.Dataset) -> bool:
+    """Whether a reader gave x, y and z components. A table's columns may just be named alike."""
+    return bool(cube.attrs.get("anisotropy", "isotropic") != "isotropic")
+
+
 def _cells(source: Input) -> xr.Dataset:
     """Return the ground cells of a model, or a section's cells in the form of a model's."""
     cube = source.cube.compute()
-    if "medium" in cube:
+    if _is_mesh(cube):
         ground = cube["medium"].values == _SEDIMENT
         return cube.assign(outline=("cell", polygons_of(cube))).isel(cell=ground)
     if source.kind == Kind.MODEL:
@@ -143,12 +152,12 @@ def _cells(source: Input) -> xr.Dataset:
             resistivity=cube["resistivity_unmasked"],
             investigation_depth=xr.where(hidden, -1e9, 1e9),
         )
-    return cube.stack(cell=("distance", "depth"), create_index=False).assign_attrs(layout="columns")
+    return cube.stack(cell=("distance", "depth"), create_index=False)
 
 
 def _component(cube: xr.Dataset, name: str, component: str) -> Array:
     """Horizontal resistivity is the geometric mean of x and y."""
-    if name == "resistivity" and "resistivity_x" in cube:
+    if name == "resistivity" and _is_anisotropic(cube):
         axes = [cube[f"resistivity_{axis}"].values for axis in _AXES[component]]
         return np.asarray(np.prod(axes, axis=0) ** (1 / len(axes)))
     if name == "resistivity" and "horizontal_resistivity" in cube and _AXES[component] != "z":
@@ -160,8 +169,12 @@ def _sensitivity(cube: xr.Dataset, component: str, *, normalise: bool) -> Array:
     """Scale a model's sensitivity by its largest. A fixed cell has none, which is 0 here."""
     if "sensitivity" not in cube:
         return np.full(cube.sizes["cell"], np.nan)
-    names = [f"sensitivity_{axis}" for axis in _AXES[component] if f"sensitivity_{axis}" in cube]
-    values = np.mean([cube[name].values for name in names or ["sensitivity"]], axis=0)
+    names = (
+        [f"sensitivity_{axis}" for axis in _AXES[component]]
+        if _is_anisotropic(cube)
+        else ["sensitivity"]
+    )
+    values = np.mean([cube[name].values for name in names], axis=0)
     if not normalise:
         return np.asarray(values)
     if (values < 0).any():
@@ -188,7 +201,7 @@ def _sampler(
     max_gap: float | None,
 ) -> tuple[Sampler, Array]:
     """Return the sampler for a layout, and the thickness of its cells."""
-    if "outline" in cube and seafloor:
+    if _is_mesh(cube) and seafloor:
         cells = cube["outline"].values
         widths = np.ptp(shapely.bounds(cells)[:, ::2], axis=1)
         return Polygons(cells, values, seafloor), shapely.area(cells) / widths

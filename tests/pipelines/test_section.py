@@ -362,3 +362,12 @@ def test_a_regular_table_comes_through_unchanged(project, first, step):
         found = section(project, "m", **keys)
         np.testing.assert_allclose(found["distance"], distance)
         np.testing.assert_allclose(found["resistivity"].sel(depth=depth, method="nearest"), values)
+
+
+@pytest.mark.parametrize(
+    "extra", [["medium"], ["outline"], ["resistivity_x", "resistivity_z"], ["sensitivity_z"]]
+)
+def test_a_tables_other_columns_do_not_make_it_a_mesh(project, extra):
+    columns = dict.fromkeys(extra, 0) | {"sensitivity": 1}
+    project.model("m", np.arange(5, 100, 10), DEPTH, 4, line(0, 100), columns)
+    np.testing.assert_allclose(section(project, "m")["resistivity"], 4)
