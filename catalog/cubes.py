@@ -18,6 +18,8 @@ from clathra.errors import StoreError
 # filter is set once, since catching warnings around each write is not safe between threads.
 warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
 
+RESTORE_VERSION = "Restore this version from a backup, or delete its folder and build again"
+
 # Chunks are compact blocks, so a profile, an area and a depth slice each read little they do not
 # need. Each pair is the length of a chunk and of a shard, which is also a Dask block.
 _BLOCKS = {"depth": (128, 512), "distance": (256, 1024)}
@@ -84,7 +86,7 @@ class _WholeStore(WrapperStore[ZarrStore]):
         if content is None and key.split("/")[1:2] == ["c"]:
             raise StoreError(
                 f"The chunk {key} is missing",
-                "Restore this version from a backup, or delete its folder and build again",
+                RESTORE_VERSION,
                 str(self._store),
             )
         return content

@@ -16,7 +16,7 @@ import orjson
 import xarray as xr
 
 from clathra.catalog import stac
-from clathra.catalog.cubes import read_cube, write_cube
+from clathra.catalog.cubes import RESTORE_VERSION, read_cube, write_cube
 from clathra.catalog.intake_file import intake_catalog
 from clathra.catalog.records import VERSION, Cruise, Entry, Recipe, version_of
 from clathra.catalog.storage import open_storage
@@ -78,8 +78,9 @@ class Store:
         try:
             return read_cube(self._storage.zarr(key, read_only=True), dask=dask)
         except (OSError, ValueError, RuntimeError) as error:
-            cure = "Restore this version from a backup, or delete its folder and build again"
-            raise StoreError(f"The cube is damaged: {error}", cure, self._place(key)) from error
+            raise StoreError(
+                f"The cube is damaged: {error}", RESTORE_VERSION, self._place(key)
+            ) from error
 
     def file_size(self, key: str) -> int:
         """Return the length of a published file. Locks and half-written versions are not found."""

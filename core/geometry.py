@@ -44,6 +44,13 @@ def local_plane(lon: float, lat: float) -> pyproj.CRS:
     return pyproj.CRS(proj="aeqd", lon_0=float(lon), lat_0=float(lat), datum="WGS84")
 
 
+def distance_along(path: Array, distance: Array, points: Any) -> Array:
+    """Project points onto a path in a plane, whose vertices have the given distances."""
+    travelled = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
+    nearest = shapely.line_locate_point(shapely.LineString(path), points)
+    return np.asarray(np.interp(nearest, travelled, distance))
+
+
 def transform(source: Any, target: Any, x: Values, y: Values) -> tuple[Array, Array]:
     """Transform coordinates between two CRSs, east first."""
     transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)

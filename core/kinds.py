@@ -126,11 +126,11 @@ def depth_range(cube: xr.Dataset) -> tuple[float, float] | None:
 
 
 def skeleton(cube: xr.Dataset) -> xr.Dataset:
-    """Return a dataset's cells and place without its variables, for a product on the same cells."""
+    """Return a dataset's kind, cells and place, for a product on the same cells."""
     bare = cube.drop_vars(list(cube.data_vars))
     bare.attrs = {
         key: cube.attrs[key]
-        for key in ("track", "footprint", "crs", "layered")
+        for key in ("kind", "track", "footprint", "crs", "layered")
         if key in cube.attrs
     }
     return bare

@@ -8,6 +8,8 @@ import xarray as xr
 
 from clathra.arrays import Array
 
+AIR, SEA, SEDIMENT = 0, 1, 2  # the values of `medium`
+
 
 def polygon_coordinates(polygons: Array) -> dict[str, Any]:
     """Encode polygons in (distance along the line, metres below sea level)."""

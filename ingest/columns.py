@@ -10,6 +10,7 @@ from clathra.arrays import Array
 from clathra.errors import ReadError, listing, suggest
 from clathra.ingest.headers import safe_name
 from clathra.ingest.manifest import ColumnChoice, Source
+from clathra.ingest.numbers import plain_number
 from clathra.ingest.table import Column, Table
 from clathra.units import conversion
 from clathra.vocabulary import VOCABULARY, attributes, column_names
@@ -167,7 +168,7 @@ def unique_name(name: str, taken: Collection[object]) -> str:
 
 
 def _numeric(words: Iterable[str]) -> list[float]:
-    return [float(word) for word in words if re.fullmatch(r"[+-]?\d+\.?\d*([eE][+-]?\d+)?", word)]
+    return [number for number in map(plain_number, words) if number is not None]
 
 
 def _masked(values: Array, declared: Sequence[float], variable: str | None) -> Array:

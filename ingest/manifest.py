@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 from clathra.catalog.records import Cruise, Text
 from clathra.errors import ManifestError, suggest
 from clathra.ingest.document import Document, Keys
-from clathra.parameters import Site
+from clathra.parameters import LIMITS, Site
 from clathra.schema import (
     Latitude,
     Longitude,
@@ -61,7 +61,7 @@ class Source(Settings):
     position: Position | None = None
     line: Vertices | None = None
     crs: ProjectedCrs | None = None
-    water_depth: Annotated[float, Field(ge=0, le=11_000)] | None = None
+    water_depth: Annotated[float, Field(ge=0, le=LIMITS["seafloor_depth"].high)] | None = None
     columns: dict[str, ColumnChoice] = {}
     decimal: Literal[".", ","] | None = None
     null_values: Annotated[list[str], BeforeValidator(as_list)] = []

@@ -37,6 +37,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER_LIKE.fullmatch(cell) or _SPACED.fullmatch(cell))
 
 
+def plain_number(text: str) -> float | None:
+    """Read a number that a header or manifest states, or give None for any other text."""
+    return float(text) if re.fullmatch(r"[+-]?\d+\.?\d*([eE][+-]?\d+)?", text) else None
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that the cells prove, or None if they prove neither or both."""
     telling = {cell for cell in cells if not _ONE_GROUP.fullmatch(cell)}

@@ -12,6 +12,7 @@ from clathra.ingest.manifest import Source
 from clathra.ingest.rows import complete_rows, refuse_rows, stack_rows
 from clathra.ingest.table import Table
 from clathra.intervals import sample_bounds
+from clathra.parameters import LIMITS
 from clathra.vocabulary import PLACES
 
 STATION_COLUMNS = [
@@ -20,7 +21,7 @@ STATION_COLUMNS = [
     "northing",
     *(name for name in PLACES if name.rpartition("_")[2] in ("distance", "lon", "lat")),
 ]
-_DEEPEST_SEA = 11_000  # m
+_DEEPEST_SEA = LIMITS["seafloor_depth"].high
 
 
 def stack_on_line(

@@ -20,7 +20,7 @@ from clathra.pipelines.uncertainty.ensemble import Ensemble, Formula, Realiser
 from clathra.units import conversion
 
 _OTHER_NAMES = {"bsr": "stability_base", "seafloor_temperature": "temperature"}
-_SURFACES = ("bsr", "seafloor_temperature", "seafloor_depth")
+_SURFACES = ("bsr", "seafloor_temperature")
 # Temperature and stability need these at every depth, so a log is joined up as cores are.
 _PROFILED = ("geothermal_gradient", "salinity")
 _PROFILE_DEPTHS = np.r_[np.arange(0, 100, 0.25), np.arange(100, 5001, 1.0)]
@@ -84,7 +84,9 @@ class Binder:
             return _along(
                 self._coordinate("offset", f"{name} by_offset"), *_knots(parameter.by_offset)
             )
-        if (profile := self.profile(name, parameter)) and (parameter.profile or name in _PROFILED):
+        from_core = parameter.dataset and self.job.references[parameter.dataset].kind == Kind.CORE
+        joined_up = parameter.profile or from_core or name in _PROFILED
+        if joined_up and (profile := self.profile(name, parameter)):
             return _along(self._coordinate("depth", f"A depth profile of {name}"), *profile)
         origin, values = self._referenced(name, parameter)
         if "depth" in values.dims:
@@ -104,8 +106,7 @@ class Binder:
         ):
             depth, values = hole_profile(*found, parameter.smooth)
             depth, values = depth[np.isfinite(values)], values[np.isfinite(values)]
-            if found[0].kind == Kind.CORE or name in _PROFILED:
-                self._note_reach(name, found[0], depth)
+            self._note_reach(name, found[0], depth)
         else:
             return None
         if name != "geothermal_gradient":

@@ -82,9 +82,7 @@ class Coefficients(PoreWater, Draws):
         return merged
 
     def check_coefficients(self) -> None:
-        if (self.a, self.m, self.a_m).count(None) != (2 if self.a_m else 1) or not (
-            self.a_m or (self.a and self.m)
-        ):
+        if not (bool(self.a) == bool(self.m) != bool(self.a_m)):
             raise ValueError("give a and m, or a_m, or a preset")
 
 

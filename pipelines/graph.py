@@ -79,7 +79,7 @@ class Graph:
         return _request(method, parameters, {name: self._site(name)})
 
     def needs(self, name: str) -> list[str]:
-        """Return all that a product reads. A broken product needs nothing: it fails when run."""
+        """Return all that a product reads. For a broken one, which will fail, its inputs."""
         try:
             return sources_of(self.request(name))
         except ClathraError:

@@ -55,8 +55,8 @@ def sample(
     """Return `values` of `source` at the target's cells, NaN where the source does not reach."""
     if not values.ndim:
         return values.compute()
-    if source.kind in (Kind.LOG, Kind.CORE):
-        return xr.DataArray(_from_hole(source, values, target, smooth), dims="depth")
+    if source.kind == Kind.LOG:
+        return xr.DataArray(_from_log(source, values, target, smooth), dims="depth")
     if smooth:
         raise MethodError(f"smooth is for logs and cores, not {source.name}", "Remove it")
     if not _same_columns(source.cube, target):
@@ -73,15 +73,12 @@ def sample(
     return values.isel(depth=level).where(xr.DataArray(level >= 0, dims="depth"))
 
 
-def _from_hole(
+def _from_log(
     source: Input, values: xr.DataArray, target: xr.Dataset, smooth: float | None
 ) -> Array:
-    """Cores are spot samples of a trend, and are joined up. A log's gaps stay gaps."""
+    """A log's gaps stay gaps. Cores, being spot samples of a trend, bind as profiles instead."""
     depth, measured = hole_profile(source, values, smooth)
     wanted = target["depth"].values
-    if source.kind == Kind.CORE:
-        known = np.isfinite(measured)
-        return np.asarray(np.interp(wanted, depth[known], measured[known]))
     top, bottom = source.cube["depth_top"].values, source.cube["depth_bottom"].values
     cell = containing(top, bottom, wanted)
     if source.cube.attrs.get("layered"):

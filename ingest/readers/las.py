@@ -17,7 +17,7 @@ import numpy as np
 
 from clathra.errors import ReadError
 from clathra.ingest.manifest import Source
-from clathra.ingest.numbers import CellParser, null_words
+from clathra.ingest.numbers import CellParser, null_words, plain_number
 from clathra.ingest.reader import Reader
 from clathra.ingest.table import Table
 from clathra.ingest.text import read_lines
@@ -96,8 +96,7 @@ def _value(section: Any, *mnemonics: str) -> str:
 
 
 def _number(section: Any, *mnemonics: str) -> float | None:
-    text = _value(section, *mnemonics)
-    return float(text) if re.fullmatch(r"[+-]?\d+\.?\d*([eE][+-]?\d+)?", text) else None
+    return plain_number(_value(section, *mnemonics))
 
 
 def _rows(path: Path, lines: list[str], start: int, header: Any) -> Iterator[tuple[int, list[str]]]:

@@ -78,13 +78,8 @@ def gather(
         floor = cube["seafloor_depth"].values if "seafloor_depth" in cube.coords else np.nan
         seafloors.append(along @ np.broadcast_to(floor, along.shape[1]))
         for name in names:
-            own, impossible = transformed(
-                name, np.atleast_2d(cube[name].transpose(..., "depth").values)
-            )
-            if impossible:
-                warnings.append(
-                    f"{source.name}: {impossible:,} impossible values of {name} are masked"
-                )
+            own = np.atleast_2d(cube[name].transpose(..., "depth").values)
+            own = transformed(name, own, source.name, warnings)
             sums, filled = (
                 along @ each @ down.T for each in (np.nan_to_num(own), np.isfinite(own) * 1.0)
             )

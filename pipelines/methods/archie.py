@@ -163,8 +163,7 @@ def run(job: Job[Archie]) -> xr.Dataset:
             for name, each in variables.items()
         }
     measured = _measured(job)
-    result = skeleton(cube).assign(variables).assign({measured: cube[measured].variable})
-    return result.assign_attrs(kind=cube.attrs["kind"])
+    return skeleton(cube).assign(variables).assign({measured: cube[measured].variable})
 
 
 def _count_unsolved(job: Job[Archie], binder: Binder, like: xr.DataArray) -> None:

@@ -49,7 +49,6 @@ def run(job: Job[ArchieFit]) -> xr.Dataset:
         a=((), fit.a, unit | {"long_name": "tortuosity factor", "uncertain": 1}),
         m=((), fit.m, unit | {"long_name": "cementation exponent", "uncertain": 1}),
     ).assign_attrs(
-        kind=job.input.cube.attrs["kind"],
         archie_fit={
             "a": fit.a,
             "m": fit.m,

@@ -46,8 +46,7 @@ def run(job: Job[Background]) -> xr.Dataset:
     like = summaries.cells_like(cube)
     centres = {"porosity": binder.central("porosity"), "pore_water_resistivity": central_water}
     variables = summaries.quantile_variables(ensemble, like, "background_resistivity")
-    result = skeleton(cube).assign(variables | summaries.central_variables(centres, like))
-    return result.assign_attrs(kind=cube.attrs["kind"])
+    return skeleton(cube).assign(variables | summaries.central_variables(centres, like))
 
 
 METHOD = Method(

@@ -87,7 +87,7 @@ def run(job: Job[Porosity]) -> xr.Dataset:
         name: each.clip(0, 1).where(possible).assign_attrs(each.attrs)
         for name, each in variables.items()
     }
-    return skeleton(cube).assign(masked).assign_attrs(kind=cube.attrs["kind"])
+    return skeleton(cube).assign(masked)
 
 
 METHOD = Method(

@@ -45,7 +45,7 @@ def run(job: Job[Draws]) -> xr.Dataset:
             .drop_attrs()
             .assign_attrs(described)
         )
-    return result.assign_attrs(kind=cube.attrs["kind"])
+    return result
 
 
 def _compare(job: Job[Draws], stated: xr.DataArray, computed: xr.DataArray) -> None:

@@ -9,7 +9,7 @@ from shapely.ops import substring
 
 from clathra.arrays import Array
 from clathra.errors import MethodError
-from clathra.geometry import Track, local_plane, transform
+from clathra.geometry import Track, distance_along, local_plane, transform
 from clathra.pipelines.stitching.pieces import Piece
 from clathra.pipelines.stitching.samplers import Columns
 
@@ -175,10 +175,9 @@ def _place(
     max_offset: float,
     length: float,
 ) -> Placed:
-    shape, points = shapely.LineString(guide), shapely.points(path)
-    travelled = np.r_[0, np.cumsum(np.hypot(*np.diff(guide, axis=0).T))]
-    along = np.interp(shapely.line_locate_point(shape, points), travelled, guide_distance)
-    offsets = shapely.distance(shape, points)
+    points = shapely.points(path)
+    along = distance_along(guide, guide_distance, points)
+    offsets = shapely.distance(shapely.LineString(guide), points)
     on_line = (along >= -_SAME_PLACE) & (along <= length + _SAME_PLACE)
     offset = offsets[on_line].max() if on_line.any() else offsets.min()
     if along[-1] < along[0]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from clathra.arrays import Array
 from clathra.catalog import Entry, Store
-from clathra.geometry import local_plane, transform, wrap_longitude
+from clathra.geometry import distance_along, local_plane, transform, wrap_longitude
 from clathra.intervals import containing
 from clathra.kinds import Kind, track_of
 from clathra.pipelines.stitching.blending import mismatch
@@ -29,7 +29,7 @@ def crossings(first: xr.Dataset, second: xr.Dataset, variable: str) -> list[dict
     found = []
     for point in points if len(points) <= _MOST else ():
         distances = [
-            _distance(path, track.distance, point)
+            float(distance_along(path, track.distance, point))
             for path, track in zip(paths, tracks, strict=True)
         ]
         depth = max(first, second, key=lambda each: each.sizes["depth"])["depth"].values
@@ -64,15 +64,10 @@ def crossings_in_store(store: Store, entry: Entry) -> list[dict[str, Any]]:
     return [each for cube in cubes for each in crossings(own, cube, "resistivity")]
 
 
-def _distance(path: Array, distance: Array, point: shapely.Point) -> float:
-    travelled = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
-    return float(np.interp(shapely.LineString(path).project(point), travelled, distance))
-
-
 def _column(section: xr.Dataset, variable: str, distance: float, depth: Array) -> Array:
     count = section.sizes["distance"]
     position = np.interp(distance, section["distance"].values, np.arange(count))
     pair = section[variable].isel(distance=[int(position), min(int(position) + 1, count - 1)])
-    left, right = transformed(variable, pair.transpose("distance", "depth").values)[0]
+    left, right = transformed(variable, pair.transpose("distance", "depth").values, "", [])
     level = containing(section["depth_top"].values, section["depth_bottom"].values, depth)
     return np.where(level >= 0, between(left, right, np.array(position % 1))[level], np.nan)

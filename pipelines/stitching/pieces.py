@@ -15,11 +15,10 @@ from clathra.kinds import Kind, depth_range, track_of
 from clathra.parameters import LIMITS
 from clathra.pipelines.method import Input
 from clathra.pipelines.stitching.samplers import Columns, Polygons, Sampler, Scattered
-from clathra.polygons import polygons_of
+from clathra.polygons import SEDIMENT, polygons_of
 from clathra.vocabulary import PROPERTIES
 
 GAP_IN_STEPS = 3  # the default max_gap
-_SEDIMENT = 2
 _THIN = 0.02  # the share of cells that may be slivers
 _AXES = {"vertical": "z", "horizontal": "xy", "x": "x", "y": "y", "z": "z"}
 _POLYGON_DEPTH = 1000.0  # m; the default for a model whose box has no natural floor
@@ -27,7 +26,7 @@ _POLYGON_DEPTH = 1000.0  # m; the default for a model whose box has no natural f
 
 @dataclass(frozen=True)
 class Piece:
-    """The sampler gives each variable, then normalised sensitivity, then the depth to spare."""
+    """The sampler gives each variable, then normalised sensitivity, then investigation depth."""
 
     name: str
     track: Track
@@ -78,16 +77,16 @@ def shared_properties(sources: Sequence[Input], warnings: list[str]) -> list[str
     return names
 
 
-def transformed(name: str, values: Array) -> tuple[Array, int]:
+def transformed(name: str, values: Array, source: str, warnings: list[str]) -> Array:
     """Return values as they are interpolated, with the impossible ones masked and counted."""
     low, high = (
         (LIMITS[name].low, LIMITS[name].high) if name in LIMITS else PROPERTIES[name].possible
     )
-    possible = (values >= low) & (values <= high)
-    kept = np.where(possible, values, np.nan).astype(float)
-    return np.log(kept) if is_logarithmic(name) else kept, int(
-        np.sum(~possible & ~np.isnan(values))
-    )
+    impossible = (values < low) | (values > high)
+    if count := impossible.sum():
+        warnings.append(f"{source}: {count:,} impossible values of {name} are masked")
+    kept = np.where(impossible, np.nan, values).astype(float)
+    return np.log(kept) if is_logarithmic(name) else kept
 
 
 def restored(name: str, values: Array) -> Array:
@@ -101,12 +100,10 @@ def piece_of(
         cause = f"{source.name} holds the {source.cube.attrs['component']} component only"
         raise MethodError(cause, "Set component to that, or start from the model")
     cube = _cells(source)
-    columns = []
-    for name in names:
-        values, impossible = transformed(name, _component(cube, name, component))
-        columns.append(values)
-        if impossible:
-            warnings.append(f"{source.name}: {impossible:,} impossible values of {name} are masked")
+    columns = [
+        transformed(name, _component(cube, name, component), source.name, warnings)
+        for name in names
+    ]
     sensitivity = _sensitivity(cube, component, normalise=source.kind == Kind.MODEL)
     reach = cube["investigation_depth"].values if "investigation_depth" in cube else np.nan
     values = np.column_stack([*columns, sensitivity, np.broadcast_to(reach, sensitivity.shape)])
@@ -141,7 +138,7 @@ def _cells(source: Input) -> xr.Dataset:
     """Return the ground cells of a model, or a section's cells in the form of a model's."""
     cube = source.cube.compute()
     if _is_mesh(cube):
-        ground = cube["medium"].values == _SEDIMENT
+        ground = cube["medium"].values == SEDIMENT
         return cube.assign(outline=("cell", polygons_of(cube))).isel(cell=ground)
     if source.kind == Kind.MODEL:
         return cube

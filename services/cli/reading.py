@@ -5,6 +5,7 @@ from typing import Any
 
 from clathra.catalog import Entry, Store
 from clathra.kinds import Kind
+from clathra.pipelines.methane.totals import STATISTICS
 from clathra.pipelines.stitching.crossings import crossings_in_store
 from clathra.region import Region
 from clathra.services.cli.terminal import amount, json_result, result, table
@@ -16,7 +17,6 @@ BASES = {
     "per_metre": "per metre across the line",
     "per_square_metre": "per square metre of seafloor",
 }
-_STATISTICS = ("mean", "q10", "q50", "q90")
 
 
 def list_datasets(store: str, as_json: bool) -> None:
@@ -134,9 +134,7 @@ def inventory(
         "  as free gas": found["phases"]["free_gas"]["methane_m3"],
         "  net of negative cells": found["net_methane_m3"],
     }
-    table(
-        [["", *_STATISTICS], *([key, *_amounts(each)] for key, each in rows.items())], range(1, 5)
-    )
+    table([["", *STATISTICS], *([key, *_amounts(each)] for key, each in rows.items())], range(1, 5))
     result(f"coverage: {found['coverage']:.1%}")
     if found["drivers"]:
         shares = (f"{each['parameter']} {each['variance_share']:.0%}" for each in found["drivers"])
@@ -148,7 +146,7 @@ def inventory(
 
 
 def _amounts(statistics: dict[str, float | None]) -> list[str]:
-    return [amount(statistics[key]) for key in _STATISTICS]
+    return [amount(statistics[key]) for key in STATISTICS]
 
 
 def _polygons(polygons: list[dict[str, Any]]) -> None:
@@ -163,5 +161,5 @@ def _polygons(polygons: list[dict[str, Any]]) -> None:
     ]
     if rows:
         result()
-        table([["methane (m3) by polygon", *_STATISTICS, "net", "coverage"], *rows], range(1, 7))
+        table([["methane (m3) by polygon", *STATISTICS, "net", "coverage"], *rows], range(1, 7))
         result()

@@ -21,7 +21,7 @@ from clathra.ingest.readers.mare2dem.values import (
     read_sensitivity,
 )
 from clathra.kinds import track_coordinates
-from clathra.polygons import polygon_coordinates
+from clathra.polygons import AIR, SEA, SEDIMENT, polygon_coordinates
 from clathra.vocabulary import attributes
 
 _BURIED, _ALOFT = 10.0, 100.0  # m under and over the seafloor
@@ -56,7 +56,7 @@ def read_model(path: Path, source: Source) -> xr.Dataset:
         source_header=regions.header,
         depth_range=[0.0, float(bottom)],
         notes=_notes(regions, medium, source, data_file is not None),
-        warnings=_warnings(survey, floor, regions.resistivity[medium == sea.SEA, 2]),
+        warnings=_warnings(survey, floor, regions.resistivity[medium == SEA, 2]),
     )
 
 
@@ -87,7 +87,7 @@ def _track(path: Path, survey: Survey, source: Source) -> Track:
 
 
 def _seafloor(path: Path, faces: Array, medium: Array, source: Source) -> tuple[Array, Array]:
-    if (medium == sea.SEA).any():
+    if (medium == SEA).any():
         return sea.seafloor(faces, medium)
     if source.water_depth is None:
         cure = "Set max_water_resistivity, or water_depth for a flat seafloor at that model z"
@@ -109,7 +109,7 @@ def _variables(
         if sensitivity is not None:
             described = attributes("sensitivity")
             variables[f"sensitivity{suffix}"] = ("cell", sensitivity[:, column], described)
-    flags = {"flag_values": [sea.AIR, sea.SEA, sea.SEDIMENT], "flag_meanings": "air sea sediment"}
+    flags = {"flag_values": [AIR, SEA, SEDIMENT], "flag_meanings": "air sea sediment"}
     written = {"long_name": "the region's row as written, with its bounds and prejudices"}
     return variables | {
         "parameter": ("cell", regions.parameter[:, 2], {"long_name": "free parameter, 0 if fixed"}),
@@ -119,7 +119,7 @@ def _variables(
 
 
 def _notes(regions: Regions, medium: Array, source: Source, has_data: bool) -> list[str]:
-    water = regions.resistivity[medium == sea.SEA, 2]
+    water = regions.resistivity[medium == SEA, 2]
     notes = [] if has_data else ["the data file is missing, so the stations are unknown"]
     if water.size:
         notes.append(

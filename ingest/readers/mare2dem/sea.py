@@ -4,8 +4,7 @@ import numpy as np
 import shapely
 
 from clathra.arrays import Array
-
-AIR, SEA, SEDIMENT = 0, 1, 2
+from clathra.polygons import AIR, SEA, SEDIMENT
 
 _AIR_RESISTIVITY = 1e8  # ohm m
 _SURELY_SEA = 0.4  # ohm m; wet sediment is at least about twice as resistive as its pore water
