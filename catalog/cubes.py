@@ -26,6 +26,9 @@ _BLOCKS = {"depth": (128, 512), "distance": (256, 1024)}
 _VOLUME_BLOCKS = {"depth": (16, 16), "y": (64, 256), "x": (64, 256)}
 _CURVE_BLOCK = (65_536, 1_048_576)
 _SHARD_ABOVE = 16  # chunks
+# A longer time axis is not loaded on opening, and so is no index.
+LONGEST_INDEX = 5_000_000
+_TIME_LABELS = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
 def _lengths(dimensions: tuple[Hashable, ...]) -> list[tuple[int, int]]:
@@ -43,6 +46,8 @@ def block_shape(sizes: Mapping[Hashable, int]) -> dict[Hashable, int]:
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
     encoding: dict[str, Any] = {"compressors": [BloscCodec(cname="zstd", clevel=3), Crc32cCodec()]}
+    if variable.dtype.kind == "M":
+        encoding |= _TIME_LABELS | {"dtype": "int64"}
     if not variable.ndim:
         return encoding
     lengths = _lengths(variable.dims)
@@ -63,6 +68,11 @@ def write_cube(cube: xr.Dataset, target: ZarrStore) -> None:
     for variable in cube.variables.values():
         if variable.chunks:
             variable.data = variable.chunk(block_shape(variable.sizes)).data
+            if variable.dtype.kind == "M":  # xarray's own encoding is slower than the compression
+                variable.data, variable.attrs = (
+                    variable.data.view("int64"),
+                    variable.attrs | _TIME_LABELS,
+                )
         elif variable.dtype.kind == "U" and not isinstance(variable, xr.IndexVariable):
             variable.data = variable.data.astype(object)  # fixed-width text is not in Zarr v3
     encoding = {name: _encoding(variable) for name, variable in cube.variables.items()}
@@ -93,11 +103,20 @@ class _WholeStore(WrapperStore[ZarrStore]):
 
 
 def read_cube(source: ZarrStore, *, dask: bool) -> xr.Dataset:
-    """Open a cube lazily, with its coordinates in memory."""
+    """Open a cube lazily, with its coordinates in memory unless it is a long series."""
     cube: xr.Dataset = xr.open_zarr(
-        _WholeStore(source), chunks=None, consolidated=True, zarr_format=3, decode_timedelta=False
+        _WholeStore(source),
+        chunks=None,
+        consolidated=True,
+        zarr_format=3,
+        decode_timedelta=False,
+        create_default_indexes=False,
     )
-    cube = cube.assign_coords({name: each.variable.load() for name, each in cube.coords.items()})
+    is_long = cube.sizes.get("time", 0) > LONGEST_INDEX
+    short = {
+        name: each for name, each in cube.coords.items() if not (is_long and "time" in each.dims)
+    }
+    cube = cube.assign_coords({name: each.variable.load() for name, each in short.items()})
     if dask:
         return cube.assign(
             {name: each.chunk(block_shape(each.sizes)) for name, each in cube.items()}

@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+from clathra.catalog.cubes import LONGEST_INDEX
 from clathra.catalog.records import Entry, version_of
 from clathra.catalog.stac import CUBE, FORMAT
 
@@ -37,10 +38,13 @@ def _data(entry: Entry) -> dict[str, Any]:
 
 
 def _reader(entry: Entry) -> dict[str, Any]:
+    options: dict[str, Any] = {"chunks": {}, "consolidated": True}
+    if entry.properties.get("clathra:samples", 0) > LONGEST_INDEX:
+        options["create_default_indexes"] = False
     return {
         "reader": "intake.readers.readers:XArrayDatasetReader",
         "output_instance": "xarray:Dataset",
-        "kwargs": {"data": f"{{data({_token(entry)})}}", "chunks": {}, "consolidated": True},
+        "kwargs": {"data": f"{{data({_token(entry)})}}", **options},
         "user_parameters": {},
         "metadata": entry.outline(),
     }

@@ -30,6 +30,8 @@ def _moment(value: Any) -> datetime:
         moment = datetime.fromisoformat(str(value))
     except ValueError:
         raise ValueError(f"'{value}' is not a date. Write it as 2011-03-09") from None
+    if not 1700 <= moment.year < 2200:
+        raise ValueError(f"'{value}' is not between the years 1700 and 2200")
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
@@ -52,6 +54,7 @@ def _doi(text: str) -> str:
 
 
 Text = Annotated[str, Field(min_length=1)]
+Moment = Annotated[datetime, BeforeValidator(_moment)]
 
 
 class Cruise(Settings):
@@ -59,7 +62,7 @@ class Cruise(Settings):
 
     id: Name
     title: Text
-    start: Annotated[datetime, BeforeValidator(_moment)]
+    start: Moment
     end: Annotated[datetime, BeforeValidator(_last_moment)] | None = None
     description: Text | None = None
     license: Annotated[str, AfterValidator(_licence)] = "other"

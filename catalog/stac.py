@@ -75,12 +75,18 @@ def _cube_properties(cube: xr.Dataset) -> dict[str, Any]:
             if name not in cube.dims
         },
     }
+    if "time_range" in cube.attrs:
+        properties["clathra:time_range"] = cube.attrs["time_range"]
+    if "time" in cube.dims:
+        properties["clathra:samples"] = cube.sizes["time"]
     if depths := depth_range(cube):
         properties["clathra:depth_min"], properties["clathra:depth_max"] = depths
     return properties
 
 
 def _dimension(cube: xr.Dataset, name: str) -> dict[str, Any]:
+    if name == "time":
+        return {"type": "temporal", "extent": cube.attrs["time_range"]}
     values = cube[name].values
     if values.dtype.kind not in "fiu":
         return {"type": "other", "values": values.tolist()}
@@ -136,12 +142,18 @@ def _credit(item: pystac.Item, cruise: Cruise, title: str | None) -> None:
         title += " (synthetic)"
     values = (title, cruise.license, cruise.platform, cruise.citation, cruise.doi)
     item.properties |= {key: each for key, each in zip(_FROM_CRUISE, values, strict=True) if each}
-    item.datetime = cruise.start
-    if cruise.end:
-        item.common_metadata.start_datetime = cruise.start
-        item.common_metadata.end_datetime = cruise.end
+    start, end = _measured(item.properties) or (cruise.start, cruise.end)
+    item.datetime = start
+    if end:
+        item.common_metadata.start_datetime = start
+        item.common_metadata.end_datetime = end
     others = [uri for uri in item.stac_extensions if uri != scientific.SCHEMA_URI]
     item.stac_extensions = others + _scientific(cruise)
+
+
+def _measured(properties: dict[str, Any]) -> list[datetime]:
+    """Return the first and last time in the data, if they have any."""
+    return [datetime.fromisoformat(each) for each in properties.get("clathra:time_range", [])]
 
 
 def _scientific(cruise: Cruise) -> list[str]:
@@ -150,6 +162,8 @@ def _scientific(cruise: Cruise) -> list[str]:
 
 def collection(cruise: Cruise, entries: Sequence[Entry]) -> dict[str, Any]:
     boxes = [entry.item["bbox"] for entry in entries] or [[-180, -90, 180, 90]]
+    times = [cruise.start, cruise.end or cruise.start]
+    times += [time for entry in entries for time in _measured(entry.properties)]
     fields = {
         "sci:citation": cruise.citation,
         "sci:doi": cruise.doi,
@@ -160,7 +174,7 @@ def collection(cruise: Cruise, entries: Sequence[Entry]) -> dict[str, Any]:
         cruise.description or cruise.title,
         pystac.Extent(
             pystac.SpatialExtent([enclosing_box(boxes)]),
-            pystac.TemporalExtent([[cruise.start, cruise.end or cruise.start]]),
+            pystac.TemporalExtent([[min(times), max(times)]]),
         ),
         title=cruise.title,
         license=cruise.license,

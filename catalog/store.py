@@ -112,14 +112,24 @@ class Store:
         self._settle(f"{cruise.id}/definition.json", lambda: _json(definition), once=True)
 
     def add_version(
-        self, cruise: Cruise, dataset: str, title: str | None, recipe: Recipe, cube: xr.Dataset
+        self,
+        cruise: Cruise,
+        dataset: str,
+        title: str | None,
+        recipe: Recipe,
+        cube: xr.Dataset,
+        confirm: Callable[[], None] = lambda: None,
     ) -> None:
-        """Write a cube aside, checksum it and put it in place. It is not yet current."""
+        """Write a cube aside, checksum it and, unless `confirm` raises, put it in place.
+
+        It is not yet current.
+        """
         name = f"{cruise.id}/{dataset}"
         sources = [self.entry(*source) for source in recipe.get("sources", {}).items()]
         cube = cube.assign_attrs(dataset=name, version=version_of(recipe))
         with self._storage.staging(f"{name}/{version_of(recipe)}") as aside:
             write_cube(cube, self._storage.zarr(f"{aside}/{stac.CUBE}", read_only=False))
+            confirm()
             checksums, size = self._checksums(aside)
             digest = hashlib.sha256(checksums).hexdigest()
             described = stac.describe_version(name, cube, recipe, sources, size, digest)

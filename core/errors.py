@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from os import PathLike
+from typing import Any
 
 
 class ClathraError(Exception):
@@ -34,6 +35,27 @@ class ManifestError(ClathraError):
 
 class ReadError(ClathraError):
     """A source file cannot be read without guessing."""
+
+
+class MissingKeyError(ReadError):
+    """A file leaves open what a manifest key must settle.
+
+    `keys` is the part of a dataset entry to add, with values that let reading go on for a trial,
+    or None where no value would. `trial` is another way to go on.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        cure: str,
+        file: str | PathLike[str] | None,
+        keys: dict[str, Any],
+        line: int | None = None,
+        trial: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(cause, cure, file, line)
+        self.keys = keys
+        self.trial = trial or keys
 
 
 class MethodError(ClathraError):

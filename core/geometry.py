@@ -39,6 +39,21 @@ def _on_sphere(lon: Array, lat: Array) -> Array:
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
+def to_earth_centred(lon: Array, lat: Array) -> Array:
+    """Return x, y and z in metres of positions on the ellipsoid, one in each row."""
+    return np.column_stack(_geocentric().transform(lon.tolist(), lat.tolist(), [0] * lon.size))
+
+
+def from_earth_centred(points: Array) -> tuple[Array, Array]:
+    lon, lat, _ = _geocentric().transform(*points.T.tolist(), direction="INVERSE")
+    known = np.isfinite(points[:, 0])
+    return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
+
+
+def _geocentric() -> Any:
+    return pyproj.Transformer.from_crs(4979, 4978, always_xy=True)
+
+
 def local_plane(lon: float, lat: float) -> pyproj.CRS:
     """Return a projection in metres that is true near a position."""
     return pyproj.CRS(proj="aeqd", lon_0=float(lon), lat_0=float(lat), datum="WGS84")
@@ -103,7 +118,9 @@ def line_footprint(lon: Array, lat: Array) -> shapely.Geometry:
     points = np.column_stack([np.unwrap(np.ravel(lon), period=360), np.ravel(lat)])
     if (points == points[0]).all():
         return shapely.Point(points[0])
-    return cut_at_antimeridian(shapely.LineString(points).simplify(1e-6))
+    line = shapely.LineString(points)
+    simpler = line.simplify(1e-6, preserve_topology=False)
+    return cut_at_antimeridian(simpler if simpler.length else line)
 
 
 def cut_at_antimeridian(shape: shapely.Geometry) -> shapely.Geometry:
@@ -139,3 +156,24 @@ def enclosing_box(boxes: Sequence[Sequence[float]]) -> list[float]:
     widest = int(np.argmax(np.r_[wests[0] + 360 - reached[-1], wests[1:] - reached[:-1]]))
     south, north = min(box[1] for box in boxes), max(box[3] for box in boxes)
     return [float(wests[widest]), float(south), float(reached[widest - 1]), float(north)]
+
+
+def track_footprint(lon: Array, lat: Array) -> shapely.Geometry:
+    """Return the footprint of a ship's track, simplified to at most 1,000 vertices."""
+    known = np.isfinite(lon) & np.isfinite(lat)
+    step = max(known.sum() // 200_000, 1)
+    lon, lat = (np.r_[each[known][::step], each[known][-1]] for each in (lon, lat))
+    shape, tolerance = line_footprint(lon, lat), 1e-5
+    while shapely.get_num_coordinates(shape) > 1000:
+        # Simplifying must not shrink the line to nothing, as it would on station.
+        simpler = shape.simplify(tolerance, preserve_topology=False)
+        shape, tolerance = simpler if simpler.length else shape.centroid, 2 * tolerance
+    return shape
+
+
+def hull_footprint(lon: Array, lat: Array) -> shapely.Geometry:
+    """Return the point, line or polygon around scattered positions."""
+    lon, lat = np.ravel(lon), np.ravel(lat)
+    points = np.column_stack([lon[0] + wrap_longitude(lon - lon[0]), lat])
+    hull = shapely.multipoints(np.unique(points, axis=0)).convex_hull.simplify(1e-6)
+    return shapely.orient_polygons(cut_at_antimeridian(hull))

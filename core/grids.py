@@ -1,5 +1,7 @@
 """Geometry of grids and volumes: regular cells whose x and y ascend, in the CRS of `crs`."""
 
+from typing import Any
+
 import numpy as np
 import pyproj
 import shapely
@@ -26,10 +28,23 @@ def grid_coordinates(x: Array, y: Array, steps: tuple[float, float], crs: str) -
     return grid.assign_attrs(crs=crs)
 
 
+def crs_text(crs: Any) -> str:
+    """Return a CRS as its code if it has one, and else as WKT."""
+    known = pyproj.CRS(crs)
+    return ":".join(code) if (code := known.to_authority()) else known.to_wkt()
+
+
 def cell_areas(grid: xr.Dataset) -> Array:
-    """Return each projected cell's true area in m2, which a projection may stretch."""
+    """Return each cell's true area in m2, which a projection may stretch."""
+    height, width = cell_size(grid)
+    if pyproj.CRS(grid.attrs["crs"]).is_geographic:
+        edges = np.clip(grid["y"].values[:, None] + [-height / 2, height / 2], -90, 90)
+        east, north = transform(
+            4326, pyproj.CRS(proj="cea", datum="WGS84"), 0 * edges + width, edges
+        )
+        return np.asarray(np.broadcast_to(east[:, :1] * np.diff(north), grid["lon"].shape))
     factors = pyproj.Proj(grid.attrs["crs"]).get_factors(grid["lon"].values, grid["lat"].values)
-    return np.asarray(np.prod(cell_size(grid)) / np.asarray(factors.areal_scale))
+    return np.asarray(height * width / np.asarray(factors.areal_scale))
 
 
 def grid_positions(grid: xr.Dataset, lon: Array, lat: Array) -> tuple[Array, Array]:

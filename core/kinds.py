@@ -14,11 +14,15 @@ from clathra.vocabulary import VOCABULARY, attributes
 
 
 class Kind(StrEnum):
+    SERIES = "series"
+    CAST = "cast"
     LOG = "log"
     CORE = "core"
     MODEL = "model"
     SECTION = "section"
     SOUNDINGS = "soundings"
+    PICKS = "picks"
+    SEISMIC = "seismic"
     GRID = "grid"
     VOLUME = "volume"
     INVENTORY = "inventory"
@@ -26,6 +30,10 @@ class Kind(StrEnum):
 
 _CELLS = ("depth", "depth_top", "depth_bottom")
 _COORDINATES = {
+    Kind.SERIES: ("time",),
+    Kind.CAST: ("lon", "lat", "sensor_depth"),
+    Kind.PICKS: ("lon", "lat"),
+    Kind.SEISMIC: ("lon", "lat", "distance"),
     Kind.LOG: ("lon", "lat", *_CELLS),
     Kind.CORE: ("lon", "lat", "depth"),
     Kind.MODEL: ("distance", "depth", "track_distance", "track_lon", "track_lat"),
@@ -51,7 +59,7 @@ def normalise(
     """
     if missing := [name for name in _COORDINATES[kind] if name not in cube.coords]:
         raise ClathraError(f"A {kind} needs the coordinates {', '.join(missing)}")
-    for name in {"depth", "distance"} & set(cube.dims):
+    for name in {"depth", "sensor_depth", "distance"} & set(cube.dims):
         if not (np.diff(cube[name].values) >= 0).all():
             raise ClathraError(f"The {name} of a {kind} must ascend")
     cube = cube.copy()
@@ -125,12 +133,17 @@ def depth_range(cube: xr.Dataset) -> tuple[float, float] | None:
     return None
 
 
+def time_attribute(first: np.datetime64, last: np.datetime64) -> dict[str, list[str]]:
+    """Return the attribute that says when a dataset was measured, in whole microseconds."""
+    return {"time_range": [f"{each.astype('datetime64[us]')}Z" for each in (first, last)]}
+
+
 def skeleton(cube: xr.Dataset) -> xr.Dataset:
     """Return a dataset's kind, cells and place, for a product on the same cells."""
     bare = cube.drop_vars(list(cube.data_vars))
     bare.attrs = {
         key: cube.attrs[key]
-        for key in ("kind", "track", "footprint", "crs", "layered")
+        for key in ("kind", "track", "footprint", "crs", "layered", "time_range")
         if key in cube.attrs
     }
     return bare

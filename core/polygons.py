@@ -12,11 +12,15 @@ AIR, SEA, SEDIMENT = 0, 1, 2  # the values of `medium`
 
 
 def polygon_coordinates(polygons: Array) -> dict[str, Any]:
-    """Encode polygons in (distance along the line, metres below sea level)."""
+    """Encode polygons in (distance along the line, metres down from the origin of the mesh)."""
     _, nodes, (ring_starts, cell_starts) = shapely.to_ragged_array(polygons)
     return {
         "node_distance": ("node", nodes[:, 0], {"long_name": "distance of node", "units": "m"}),
-        "node_z": ("node", nodes[:, 1], {"long_name": "node below sea level", "units": "m"}),
+        "node_z": (
+            "node",
+            nodes[:, 1],
+            {"long_name": "node below the origin of the mesh", "units": "m"},
+        ),
         "node_count": ("ring", np.diff(ring_starts), {"long_name": "nodes in each closed ring"}),
         "ring_count": ("cell", np.diff(cell_starts), {"long_name": "rings: outline, then holes"}),
     }

@@ -1,6 +1,7 @@
 """Building blocks for validated settings: the base model, names, ranges and positions."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -47,6 +48,17 @@ def is_name(text: str) -> bool:
     return bool(_NAME.fullmatch(text)) and not text.lower().endswith((".json", ".yaml"))
 
 
+def as_name(text: str, longest: int) -> str:
+    """Return the nearest thing to a name, which is empty if the text has no letter or digit."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9_]+", "-", plain)[: max(longest, 0)].strip("-_")
+
+
+def natural_order(name: str) -> str:
+    """Return the key that sorts part-2 before part-10."""
+    return re.sub(r"\d+", lambda run: run[0].zfill(20), name)
+
+
 def _name(text: str) -> str:
     if not is_name(text):
         raise ValueError(
@@ -73,7 +85,7 @@ def _below_seafloor(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-def _projected(text: str) -> str:
+def projected_crs(text: str) -> str:
     try:
         crs = pyproj.CRS(int(text) if text.isdigit() else text)
     except pyproj.exceptions.CRSError:
@@ -95,4 +107,4 @@ DepthInterval = Annotated[Interval, AfterValidator(_below_seafloor)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Vertices = Annotated[list[tuple[Longitude, Latitude]], Field(min_length=2)]
-ProjectedCrs = Annotated[str, AfterValidator(_projected)]
+ProjectedCrs = Annotated[str, AfterValidator(projected_crs)]

@@ -37,12 +37,34 @@ _SPELLINGS: dict[str, dict[str, str | float]] = {
         **_spelt("1 fraction frac dec decimal v/v m3/m3 cm3/cm3 ft3/ft3 cfcf none unitless", 1),
         **_spelt("% percent pct pu p.u. vol% vol.% %vol", 0.01),
     },
-    "m/s": {**_spelt("m/s ms1", 1), "kms1": 1000, "f/s": "ft/s", "us/f": "us/ft"},
+    "m/s": {
+        **_spelt("m/s ms1", 1),
+        "kms1": 1000,
+        "f/s": "ft/s",
+        "us/f": "us/ft",
+        **_spelt("kn kt kts knots", "knot"),
+    },
     "kg/m3": {**_spelt("kg/m3 k/m3 kgm3", 1), **_spelt("g/cm3 g/cc g/c3 gm/cc gcm3 gcc", 1000)},
     "gAPI": _spelt("gapi api apiunits", 1),
     "mM": {**_spelt("mm mmol/l mol/m3", 1), "m": 1000, "mg/l": 1 / 35.453, "g/l": 1000 / 35.453},
-    "1e-3": _spelt("psu pss pss78 1 1e3 ppt ‰ permil", 1),
-    "degC": {**_spelt("degc °c c celsius", 1), **_spelt("degf °f f", "degF"), "k": "K"},
+    "1e-3": _spelt("psu pss pss78 1 0.001 1e3 ppt ‰ permil", 1),
+    "degC": {
+        **_spelt("degc °c c celsius", 1),
+        **_spelt("degf °f f", "degF"),
+        "k": "K",
+        "degreec": 1,
+        "degreesc": 1,
+        "degreecelsius": 1,
+        "degreescelsius": 1,
+        "ipts68": 1 / 1.00024,
+    },
+    "dbar": _spelt("dbar db decibar decibars", 1),
+    "S/m": {"s/m": 1, "ms/cm": 0.1, "mmho/cm": 0.1, "us/cm": 1e-4, "μs/cm": 1e-4, "ms/m": 1e-3},
+    "s": {**_spelt("s sec seconds stwt", 1), **_spelt("ms msec mstwt milliseconds", 1e-3)},
+    "degree": {**_spelt("deg degree degrees °", 1), **_spelt("rad radian radians", 180 / np.pi)},
+    "ohm": {**_spelt("ohm ohms ω v/a", 1), "mv/a": 1e-3},
+    "Hz": {"hz": 1, "khz": 1000},
+    "V/(A m2)": _spelt("v/(am2) v/am2 v/a/m2", 1),
     "degrees_east": _spelt("degreeseast degreeeast deg degree degrees ° °e dege dd", 1),
     "degrees_north": _spelt("degreesnorth degreenorth deg degree degrees ° °n degn dd", 1),
 }
@@ -66,9 +88,9 @@ def conversion(units: str, target: str) -> Conversion | None:
     if logarithm := _LOGARITHM.fullmatch(units):
         linear = conversion(logarithm[1], target)
         return None if linear is None else lambda values: linear(10.0**values)
-    folded = re.sub(r"[\s*^·⋅_-]|(?<=[a-zω])\.(?=[a-z])", "", units.lower())
+    folded = re.sub(r"[\s*^·⋅_-]|(?<=[a-zω])\.(?=[a-z])", "", units.lower().replace("µ", "μ"))
     meaning = _SPELLINGS.get(target, {}).get(
-        folded.translate(str.maketrans("³⁻¹", "3 1")).replace(" ", "")
+        folded.translate(str.maketrans("³²⁻¹", "32 1")).replace(" ", "")
     )
     if isinstance(meaning, int | float):
         return _scaling(meaning)

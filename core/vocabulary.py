@@ -65,7 +65,7 @@ PLACES = {
     "lon": Variable(
         "longitude",
         "degrees_east",
-        "longitude long",
+        "longitude long ship_longitude sys_str_poslon",
         (-180, 360),
         ("degrees_east",),
         standard_name="longitude",
@@ -73,7 +73,7 @@ PLACES = {
     "lat": Variable(
         "latitude",
         "degrees_north",
-        "latitude",
+        "latitude ship_latitude sys_str_poslat",
         (-90, 90),
         ("degrees_north",),
         standard_name="latitude",
@@ -129,13 +129,71 @@ PROPERTIES = {
     "chloride": Variable(
         "pore-water chloride", "mM", "chlorinity cl", (0, 7000), ("mM", "mg/l", "g/l")
     ),
-    "salinity": Variable("practical salinity", "1e-3", "sal", (0, 400), ("psu",)),
+    "salinity": Variable("practical salinity", "1e-3", "sal psal", (0, 400), ("psu",)),
     "temperature": Variable(
-        "temperature", "degC", "temp", (-5, 500), ("degC", "degF", "K"), (-3, 200)
+        "temperature", "degC", "temp water_temperature", (-5, 500), ("degC", "degF", "K"), (-3, 200)
     ),
 }
 
-VOCABULARY = PLACES | PROPERTIES
+
+def _angle(long_name: str, aliases: str = "") -> Variable:
+    return Variable(long_name, "degree", aliases, (-360, 360), ("degree",))
+
+
+def _field(long_name: str, aliases: str) -> Variable:
+    return Variable(f"{long_name} per unit source moment", "V/(A m2)", aliases)
+
+
+# What is measured in the water, and on board.
+SENSORS = {
+    "sensor_depth": _length("depth below sea level", "depth_water", "depth"),
+    "pressure": Variable("pressure", "dbar", "pres press", (-10, 12_000)),
+    "conductivity": Variable("electrical conductivity", "S/m", "cond cndc", (0, math.inf)),
+    "sound_speed": Variable("speed of sound in water", "m/s", "sound_velocity svel", (1300, 1800)),
+    "heading": _angle("heading from true north", "hdg gyro sys_str_hdg"),
+    "course": _angle("course over ground from true north", "cog course_over_ground sys_str_course"),
+    "speed": Variable("speed over ground", "m/s", "sog speed_over_ground sys_str_speed", (0, 400)),
+}
+
+SEISMIC = {
+    "cdp": Variable(
+        "common depth point number", "1", "cmp cdp_corr cdp_no", customary_units=("1",)
+    ),
+    "two_way_time": Variable(
+        "two-way travel time", "s", "twt twtt t_corr t0", (0, 100), ("s", "ms"), (0.01, 20)
+    ),
+    "rms_velocity": Variable(
+        "RMS velocity",
+        "m/s",
+        "vrms v_rms vnmo v_nmo vstack stacking_velocity",
+        (50, 9000),
+        ("m/s", "km/s", "ft/s"),
+        (1300, 7000),
+    ),
+}
+
+ELECTRODES = {
+    f"electrode_{letter}": _length(f"{role} electrode {letter.upper()} along the line", aliases)
+    for letter, role, aliases in (
+        ("a", "current", "a c1 xa"),
+        ("b", "current", "b c2 xb"),
+        ("m", "potential", "m p1 xm"),
+        ("n", "potential", "n p2 xn"),
+    )
+}
+RESPONSES = {
+    "resistance": Variable(
+        "potential difference over current", "ohm", "r", customary_units=("ohm",)
+    ),
+    "frequency": Variable("frequency", "Hz", "freq", (0, math.inf), ("Hz",)),
+    "electric_amplitude": _field("amplitude of the electric field", "amplitude"),
+    "electric_real": _field("real part of the electric field", "real re"),
+    "electric_imaginary": _field("imaginary part of the electric field", "imaginary imag im"),
+    "electric_error": _field("standard error of the electric field", "error sd std"),
+    "phase": Variable("phase lag behind the source current", "degree"),
+}
+
+VOCABULARY = PLACES | PROPERTIES | SENSORS | SEISMIC | ELECTRODES | RESPONSES
 
 
 def attributes(name: str) -> dict[str, str]:

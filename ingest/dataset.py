@@ -1,118 +1,142 @@
-"""From a manifest's dataset entry to its recipe and its normalised cube."""
+"""From a manifest's dataset entry to its recipe and its normalised cubes."""
 
+import functools
 import glob
 import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import xarray as xr
 
-from clathra.errors import ClathraError, ReadError, listing
-from clathra.ingest.columns import check_choices
-from clathra.ingest.holes import assemble_hole
-from clathra.ingest.manifest import Source
-from clathra.ingest.model_tables import assemble_model
+from clathra.errors import ClathraError, ReadError
+from clathra.ingest.assembly.kinds import Maker, makers
+from clathra.ingest.assembly.line_files import read_line_file
+from clathra.ingest.assembly.navigation import Fixes
 from clathra.ingest.reader import Reader
-from clathra.ingest.readers import readers
-from clathra.ingest.soundings import assemble_soundings
-from clathra.ingest.table import Table
-from clathra.ingest.text import read_head
-from clathra.kinds import Kind, normalise
+from clathra.ingest.readers import detect, raw, readers, unknown_format
+from clathra.ingest.source import Source
+from clathra.ingest.text.lines import read_head
+from clathra.schema import natural_order
 
 # Raise this when the same tables would assemble into a different dataset.
-ASSEMBLY_VERSION = 1
-_ASSEMBLERS = {
-    "log": assemble_hole,
-    "core": assemble_hole,
-    "model": assemble_model,
-    "soundings": assemble_soundings,
-}
+ASSEMBLY_VERSION = 2
 
 
 @dataclass(frozen=True)
 class SourceFiles:
-    """The files of one dataset, each with its reader, as they were when found."""
+    """The files of one dataset entry, each with its reader, as they were when found."""
 
     source: Source
     formats: dict[Path, Reader]
-    stamps: dict[Path, tuple[int, int]]  # companions too
+    hole_tables: list[Path]
+    line_file: Path | None
+    stamps: dict[Path, tuple[int, int]]  # of every file that is read
 
     @classmethod
     def find(cls, folder: Path, source: Source) -> Self:
-        paths = list(dict.fromkeys(path for each in source.files for path in _expand(folder, each)))
-        formats = {path: _reader_for(path, source) for path in paths}
+        hole_tables = _expand_all(folder, source.holes or [])
+        line_files = _expand(folder, source.line_file)[:1] if source.line_file else []
+        others = [*hole_tables, *line_files]
+        paths = [each for each in _expand_all(folder, source.files) if each not in others]
+        formats = {path: _reader_for(path, source) for path in paths or others}
         companions = [
-            each for path in paths if (reader := formats[path]) for each in reader.companions(path)
+            each for path, reader in formats.items() if reader for each in reader.companions(path)
         ]
         used = {each.resolve() for each in companions}
         main = {
-            path: _checked(path, formats[path], source)
-            for path in paths
+            path: _checked(path, reader, source)
+            for path, reader in formats.items()
             if path.resolve() not in used
         }
-        return cls(source, main, {path: _stamp(path) for path in [*main, *companions]})
+        stamps = {path: _stamp(path) for path in [*main, *companions, *others]}
+        return cls(source, main, hole_tables, next(iter(line_files), None), stamps)
 
     def recipe(self) -> dict[str, Any]:
         """Name everything that decides the cube, and nothing that depends on this machine."""
+        options = self.source.plain().items()
         return {
             "assembly_version": ASSEMBLY_VERSION,
             "readers": {reader.name: reader.version for reader in self.formats.values()},
-            "options": {key: each for key, each in self.source.plain().items() if key != "files"},
+            "options": {
+                key: each for key, each in options if key not in ("files", "holes", "line_file")
+            },
             "files": [{"name": path.name, "sha256": _sha256(path)} for path in self.stamps],
         }
 
-    def read(self) -> xr.Dataset:
+    def read(self, navigation: xr.Dataset | None = None) -> dict[str, Maker]:
+        """Return what makes each dataset by its label, which is empty if there is just one.
+
+        A large cube goes on reading its files while it is written: see `check_unchanged`.
+        """
+        source, notes = self.source, list[str]()
+        with self._blamed():
+            if self.line_file:
+                line, notes = read_line_file(self.line_file, source.crs)
+                source = source.model_copy(update={"line": line})
+            settings = source.navigation
+            fixes = Fixes.of(navigation, settings) if navigation is not None and settings else None
+            contents = {
+                path: reader.read(path, raw.for_file(source, index, len(self.formats)))
+                for index, (path, reader) in enumerate(self.formats.items())
+            }
+            found = makers(contents, source, self.hole_tables, fixes)
+        return {label: functools.partial(self._make, make, notes) for label, make in found.items()}
+
+    def check_unchanged(self) -> None:
+        for path, stamp in self.stamps.items():
+            if not path.is_file() or _stamp(path) != stamp:
+                raise ReadError("The file changed while it was read", "Build again", path)
+
+    def _make(self, make: Maker, notes: list[str]) -> xr.Dataset:
+        with self._blamed():
+            cube = make()
+        return cube.assign_attrs(notes=[*cube.attrs["notes"], *notes])
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
         try:
-            cube = self._assemble(
-                [each.read(path, self.source) for path, each in self.formats.items()]
-            )
+            yield
         except ClathraError as error:
             error.file = error.file or next(iter(self.formats))
             raise
-        for path, stamp in self.stamps.items():
-            if _stamp(path) != stamp:
-                raise ReadError("The file changed while it was read", "Build again", path)
-        return cube
 
-    def _assemble(self, contents: list[Table | xr.Dataset]) -> xr.Dataset:
-        kind = Kind(self.source.kind)
-        if len(contents) == 1 and isinstance(contents[0], xr.Dataset):
-            if self.source.columns and kind != Kind.GRID:
-                raise ReadError("This format has no columns to choose", "Remove columns")
-            return normalise(contents[0], kind)
-        tables = [each for each in contents if isinstance(each, Table)]
-        if len(tables) < len(contents):
-            names = listing(path.name for path in self.formats)
-            raise ReadError(f"{names} cannot be one {kind}", "Make each its own dataset")
-        check_choices(tables, self.source)
-        cube = _ASSEMBLERS[kind](tables, self.source)
-        notes = [note for table in tables for note in table.notes]
-        return normalise(cube, kind, notes, [each for table in tables for each in table.warnings])
+
+def _expand_all(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    return list(dict.fromkeys(path for each in patterns for path in _expand(folder, each)))
 
 
 def _expand(folder: Path, pattern: str) -> list[Path]:
-    if (folder / pattern).is_file():
-        return [folder / pattern]  # a real name may hold brackets
-    pattern = pattern.replace("\\", "/")
+    for literal in (pattern, pattern := pattern.replace("\\", "/")):
+        if (folder / literal).is_file():
+            return [folder / literal]  # a real name may hold brackets
+    if (folder / pattern / "manifest.yaml").is_file():
+        return [folder / pattern / "manifest.yaml"]  # an unpacked bundle
     # Unlike Path.glob, this takes absolute patterns and passes over hidden files.
     matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-    if paths := sorted(folder / match for match in matches if (folder / match).is_file()):
+    found = (folder / match for match in sorted(matches, key=natural_order))
+    if paths := [path for path in found if path.is_file() and not is_litter(path)]:
         return paths
     raise ReadError("No file matches", "Paths are relative to the manifest", folder / pattern)
 
 
+def is_litter(path: Path) -> bool:
+    """Whether an office program or a file manager left the file behind."""
+    return bool(re.fullmatch(r"(?i)~\$.*|thumbs\.db|desktop\.ini", path.name))
+
+
 def _reader_for(path: Path, source: Source) -> Reader | None:
-    if source.format is None:
-        head = read_head(path)
-        return next((reader for reader in readers().values() if reader.detect(head)), None)
-    return readers()[source.format]
+    if source.format or source.recording:
+        return readers()[source.format or raw.READER.name]
+    return detect(read_head(path, source.sheet))
 
 
 def _checked(path: Path, reader: Reader | None, source: Source) -> Reader:
     if reader is None:
-        cure = f"The formats are {listing(readers())}; if it is one of them, set format"
-        raise ReadError("The file holds binary data of no known format", cure, path)
+        raise unknown_format(path)
     if source.kind not in reader.kinds:
         cause = f"A file of format {reader.name} holds a {' or '.join(reader.kinds)}"
         raise ReadError(cause, f"Change kind: {source.kind}, or set format", path)

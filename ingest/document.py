@@ -10,11 +10,12 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from clathra.errors import ManifestError, ReadError
-from clathra.ingest.text import read_lines
+from clathra.ingest.text.lines import read_lines
 
 Keys = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
+BLANK = "FILL_IN"  # what clathra init writes where the files do not say
 MAX_BYTES = 5_000_000
 MAX_VALUES = 200_000
 _MAX_NESTING = 20
@@ -28,6 +29,7 @@ class Document:
     path: Path
     content: Any = None
     _lines: dict[Keys, int] = field(default_factory=dict)
+    _blanks: list[Keys] = field(default_factory=list)
     _count: int = 0
 
     @classmethod
@@ -43,6 +45,9 @@ class Document:
             cure = "Indent with spaces, and quote text that holds ':' or '#' or starts with '*'"
             raise ManifestError(cause, cure, path, mark and mark.line + 1) from error
         document.content = root and document._value(root, ())
+        if document._blanks:
+            cause = f"this is still {BLANK}, the first of {len(document._blanks)} blanks"
+            raise document.error(document._blanks[0], cause, "Fill them in, or remove the dataset")
         return document
 
     def error(self, keys: Keys, cause: str, cure: str = "") -> ManifestError:
@@ -90,6 +95,8 @@ class Document:
             for key, (line, _) in pairs.items():
                 self._lines[*keys, key] = line
             return {key: self._value(child, (*keys, key)) for key, (_, child) in pairs.items()}
+        if node.value == BLANK:
+            self._blanks.append(keys)
         return None if node.tag == _NULL else node.value
 
     def _pairs(self, node: yaml.Node, keys: Keys, merges: int) -> Mapping[str, tuple[int, Any]]:

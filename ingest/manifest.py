@@ -3,83 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
-
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from typing import Any
 
 from clathra.catalog.records import Cruise, Text
 from clathra.errors import ManifestError, suggest
 from clathra.ingest.document import Document, Keys
-from clathra.parameters import LIMITS, Site
+from clathra.ingest.source import KINDS_OF_KEY, Source
+from clathra.parameters import Site
 from clathra.schema import (
-    Latitude,
-    Longitude,
     Name,
-    ProjectedCrs,
     Settings,
-    Vertices,
-    as_list,
     unknown_key,
 )
-from clathra.vocabulary import VOCABULARY
 
 FILE_NAME = "cruise.yaml"
-_KINDS_OF_KEY = {
-    "position": ("log", "core", "model"),
-    "line": ("model", "soundings"),
-    "crs": ("model", "soundings", "grid"),
-    "water_depth": ("log", "core", "model", "soundings"),
-    "seafloor_at": ("log", "core"),
-    "max_gap": ("log",),
-    "max_water_resistivity": ("model",),
-}
-
-
-class Position(Settings):
-    lon: Longitude
-    lat: Latitude
-
-
-class ColumnChoice(Settings):
-    """Which source column a variable comes from, and in what unit."""
-
-    name: Text | None = None
-    units: Text | None = None
-    scale: float | None = None
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return {"name": value} if isinstance(value, str) else value
-
-
-class Source(Settings):
-    """Everything that decides how a dataset's files are read."""
-
-    kind: Literal["log", "core", "model", "soundings", "grid"]
-    files: Annotated[list[Text], BeforeValidator(as_list), Field(min_length=1)]
-    format: str | None = None
-    position: Position | None = None
-    line: Vertices | None = None
-    crs: ProjectedCrs | None = None
-    water_depth: Annotated[float, Field(ge=0, le=LIMITS["seafloor_depth"].high)] | None = None
-    columns: dict[str, ColumnChoice] = {}
-    decimal: Literal[".", ","] | None = None
-    null_values: Annotated[list[str], BeforeValidator(as_list)] = []
-    seafloor_at: NonNegativeFloat | None = None
-    max_gap: PositiveFloat | None = None
-    max_water_resistivity: PositiveFloat | None = None
-
-    @model_validator(mode="after")
-    def _keys_suit_the_kind(self) -> Self:
-        for key, suitable in _KINDS_OF_KEY.items():
-            if getattr(self, key) is not None and self.kind not in suitable:
-                raise ValueError(f"{key} is for a {' or '.join(suitable)}, not a {self.kind}")
-        for variable in self.columns:
-            if variable not in VOCABULARY:
-                raise ValueError(
-                    f"columns: '{variable}' is unknown. {suggest(variable, VOCABULARY)}"
-                )
-        return self
 
 
 class _Written(Settings):
@@ -135,7 +72,7 @@ def load_manifest(path: Path) -> Manifest:
         keys = ("datasets", name)
         own, labels = split_labels(document, entry, keys, Source, outline.id)
         source = document.validate(Source, own, keys, outline.id)
-        if source.kind in _KINDS_OF_KEY["crs"]:
+        if source.kind in KINDS_OF_KEY["crs"]:
             source = source.model_copy(update={"crs": source.crs or outline.crs})
         datasets[name] = (source, labels)
     cruise = Cruise.model_construct(**{key: getattr(outline, key) for key in Cruise.model_fields})

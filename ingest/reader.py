@@ -1,13 +1,20 @@
 """The interface of a file format."""
 
-from collections.abc import Callable
+import importlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import xarray as xr
 
-from clathra.ingest.manifest import Source
+from clathra.errors import ReadError
+from clathra.ingest.recording import Recording
+from clathra.ingest.source import Source
 from clathra.ingest.table import Table
+from clathra.ingest.text.lines import Head
+
+Content: TypeAlias = Table | list[Table] | Recording | xr.Dataset
 
 
 def _no_companions(path: Path) -> list[Path]:
@@ -18,14 +25,27 @@ def _no_companions(path: Path) -> list[Path]:
 class Reader:
     """One format. Raise `version` whenever the same file would give a different dataset.
 
-    `detect` gets the start of a file as text. `read` returns a Table, which Clathra names,
+    `detect` gets the start of a file. `read` returns tables or a recording, which Clathra names,
     converts and merges, or else a finished dataset. `companions` lists the other files that
-    `read` opens, so that a change in one of them makes a new version.
+    `read` opens, so that a change in one of them makes a new version. `guess` gives the kinds
+    that one file is likely to be, the likeliest first; by default the first of `kinds`.
+    `family` names what the files of one dataset have in common, such as their hole.
     """
 
     name: str
     version: int
     kinds: tuple[str, ...]
-    detect: Callable[[str], bool]
-    read: Callable[[Path, Source], Table | xr.Dataset]
+    detect: Callable[[Head], bool]
+    read: Callable[[Path, Source], Content]
     companions: Callable[[Path], list[Path]] = _no_companions
+    guess: Callable[[Head], Sequence[str]] | None = None
+    family: Callable[[Head], str | None] | None = None
+
+
+def optional_module(module: str, extra: str, path: Path) -> Any:
+    """Import a library that is not installed with Clathra by default."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        cure = f"Install Clathra with its '{extra}' extra, or pip install {module.split('.')[0]}"
+        raise ReadError(f"Reading this file needs {module}", cure, path) from error

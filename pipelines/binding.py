@@ -138,14 +138,14 @@ class Binder:
                 )
 
     def _coordinate(self, name: str, purpose: str) -> xr.DataArray:
-        if name not in self.source.cube.dims:
+        if name not in self.source.cube.coords:
             cure = "Use by_offset for soundings, and profile for the rest"
             raise MethodError(f"{purpose} needs {name}, which {self.source.name} lacks", cure)
-        return xr.DataArray(self.source.cube[name].values, dims=name)
+        return xr.DataArray(self.source.cube[name].values, dims=self.source.cube[name].dims)
 
     def _referenced(self, name: str, parameter: Parameter) -> tuple[Input, xr.DataArray]:
         origin = self.job.references[str(parameter.dataset)]
-        if origin.kind in (Kind.MODEL, Kind.SOUNDINGS, Kind.INVENTORY):
+        if origin.kind not in (Kind.LOG, Kind.CORE, Kind.SECTION, Kind.GRID, Kind.VOLUME):
             cure = "Name a log, core, section, grid or volume"
             raise MethodError(f"{name} cannot come from the {origin.kind} {origin.name}", cure)
         variable = parameter.variable or (

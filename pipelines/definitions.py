@@ -23,6 +23,13 @@ class Product(_Wiring, Labels):
     parameters: dict[str, Any]
 
 
+class Parts(Settings):
+    """The datasets that one entry's files were found to hold."""
+
+    version: str  # of the entry's recipe
+    labels: dict[str, str]  # by dataset name
+
+
 class Definition(Settings):
     """What processing needs to know of a cruise. It holds no path, so the store can move."""
 
@@ -30,6 +37,7 @@ class Definition(Settings):
     site: Site
     datasets: dict[str, Labels]
     products: dict[str, Product]
+    parts: dict[str, Parts] = {}
 
 
 def define(manifest: Manifest) -> Definition:
@@ -43,6 +51,21 @@ def define(manifest: Manifest) -> Definition:
         datasets={name: labels for name, (_, labels) in manifest.datasets.items()},
         products={name: _product(manifest, name) for name in manifest.products},
     )
+
+
+def members(definition: Definition) -> dict[str, Labels]:
+    """Return the datasets and products by name, with its parts in place of a parted entry."""
+    found: dict[str, Labels] = {}
+    for name, labels in definition.datasets.items():
+        if name not in definition.parts:
+            found[name] = labels
+        for part, label in (
+            definition.parts[name].labels.items() if name in definition.parts else ()
+        ):
+            found[part] = labels.model_copy(
+                update={"title": labels.title and f"{labels.title}: {label}"}
+            )
+    return found | definition.products
 
 
 def _product(manifest: Manifest, name: str) -> Product:

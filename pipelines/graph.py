@@ -1,7 +1,6 @@
 """Which product depends on what, across cruises, and the site values that reach each."""
 
 import graphlib
-import re
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from typing import Any, Self
@@ -11,9 +10,10 @@ from clathra.catalog.records import Cruise
 from clathra.errors import ClathraError, MethodError, NotFoundError, listing, suggest
 from clathra.ingest.manifest import Labels, Manifest
 from clathra.parameters import Parameter, Site
-from clathra.pipelines.definitions import Definition, Product, references
+from clathra.pipelines.definitions import Definition, Product, members, references
 from clathra.pipelines.method import Method
 from clathra.pipelines.methods import methods
+from clathra.schema import natural_order
 
 UNDECLARED = "no longer in its manifest, and is not kept up to date"
 
@@ -29,7 +29,12 @@ class Graph:
         self.labels: dict[str, Labels] = {
             f"{cruise}/{name}": labels
             for cruise, definition in self._definitions.items()
-            for name, labels in (definition.datasets | definition.products).items()
+            for name, labels in members(definition).items()
+        }
+        self.parts = {
+            f"{cruise}/{name}": [f"{cruise}/{part}" for part in parts.labels]
+            for cruise, definition in self._definitions.items()
+            for name, parts in definition.parts.items()
         }
         self.products = {
             name: labels for name, labels in self.labels.items() if isinstance(labels, Product)
@@ -54,9 +59,15 @@ class Graph:
         if pattern in self.labels:
             return [pattern]
         found = [name for name in self.labels if name != excluding and fnmatchcase(name, pattern)]
+        found += [
+            part
+            for name, parts in self.parts.items()
+            if fnmatchcase(name, pattern)
+            for part in parts
+        ]
         if not found:
             raise NotFoundError(f"Nothing is named '{pattern}'", suggest(pattern, self.labels))
-        return sorted(found, key=lambda name: re.sub(r"\d+", lambda run: run[0].zfill(20), name))
+        return sorted(set(found), key=natural_order)
 
     def inputs(self, name: str) -> list[str]:
         patterns = self.products[name].input
@@ -72,7 +83,12 @@ class Graph:
             source: {key: each for key, each in site.items() if not each or each.dataset != name}
             for source, site in inputs.items()
         }
-        return _request(method, parameters, inputs)
+        request = _request(method, parameters, inputs)
+        if parted := next((each for each in sources_of(request) if each in self.parts), None):
+            raise MethodError(
+                f"{parted} is several datasets", f"Name one of {listing(self.parts[parted], 5)}"
+            )
+        return request
 
     def request_on(self, name: str, method: Method[Any], parameters: Any) -> dict[str, Any]:
         """Return the request for running a method on one dataset, outside any manifest."""
@@ -171,15 +187,23 @@ def check_names(manifest: Manifest, definition: Definition, graph: Graph) -> Non
     """Refuse a name within the cruise that means nothing. Other cruises may yet arrive."""
     cruise = definition.cruise.id
     wanted: list[tuple[tuple[str, ...], str]] = list(references(definition.site.plain(), ("site",)))
-    for group, members in (("datasets", definition.datasets), ("products", definition.products)):
-        for name, labels in members.items():
+    for group in ("datasets", "products"):
+        for name, labels in getattr(definition, group).items():
             wanted += references(labels.site.plain(), (group, name))
     for name, product in definition.products.items():
         wanted += references(product.parameters, ("products", name))
         wanted += [(("products", name, "input"), pattern) for pattern in product.input]
+    sources = {name: source for name, (source, _) in manifest.datasets.items()}
+    wanted += [
+        (("datasets", name, "navigation"), each.navigation.dataset)
+        for name, each in sources.items()
+        if each.navigation
+    ]
+    # The parts of an entry are known only once its files are read.
+    unread = tuple(f"{cruise}/{name}-" for name, each in sources.items() if each.may_split)
     for keys, pattern in wanted:
         try:
-            if pattern.startswith(f"{cruise}/"):
+            if pattern.startswith(f"{cruise}/") and not pattern.startswith(unread):
                 graph.matches(pattern)
         except NotFoundError as error:
             raise manifest.document.error(keys, error.cause, error.cure) from None

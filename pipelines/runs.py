@@ -7,18 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-import xarray as xr
-
 from clathra.catalog import Entry, Store
-from clathra.catalog.records import Recipe, version_of
-from clathra.errors import ManifestError, MethodError, listing
-from clathra.ingest.dataset import SourceFiles
-from clathra.ingest.manifest import Manifest, Source, load_manifest
+from clathra.catalog.records import Cruise, version_of
+from clathra.errors import ManifestError, MethodError, StoreError, listing
+from clathra.ingest.manifest import Manifest, load_manifest
 from clathra.pipelines import jobs
-from clathra.pipelines.definitions import Definition, define
+from clathra.pipelines.definitions import Definition, define, members
 from clathra.pipelines.graph import CycleError, Graph, check_names
-
-Plan = tuple[Recipe, Callable[[], xr.Dataset]]
+from clathra.pipelines.ingesting import Plan, in_ingest_order, plan_entry
 
 
 @dataclass(frozen=True)
@@ -47,6 +43,7 @@ def read_manifests(paths: Sequence[Path]) -> list[tuple[Manifest, Definition]]:
     for manifest, definition in cruises.values():
         check_names(manifest, definition, graph)
     _check_acyclic(graph, [manifest for manifest, _ in cruises.values()])
+    in_ingest_order([manifest for manifest, _ in cruises.values()])
     return list(cruises.values())
 
 
@@ -81,45 +78,94 @@ class Run:
 
     def ingest(self, cruises: Sequence[tuple[Manifest, Definition]]) -> None:
         stored = map(Definition.model_validate, self._store.definitions())
-        graph = Graph([*stored, *(definition for _, definition in cruises)])
-        _check_acyclic(graph, [manifest for manifest, _ in cruises])
-        for manifest, definition in cruises:
-            self._store.define(definition.cruise, definition.plain())
-            for dataset, (source, _) in manifest.datasets.items():
-                plan = functools.partial(_plan_ingest, manifest, source)
-                self._publish(graph, f"{manifest.cruise.id}/{dataset}", plan)
+        definitions = {each.cruise.id: each for each in stored}
+        for _, definition in cruises:
+            earlier = definitions.get(definition.cruise.id, definition).parts
+            parts = {name: each for name, each in earlier.items() if name in definition.datasets}
+            definitions[definition.cruise.id] = definition.model_copy(update={"parts": parts})
+        manifests = [manifest for manifest, _ in cruises]
+        _check_acyclic(Graph(definitions.values()), manifests)
+        for manifest in manifests:
+            self._store.define(manifest.cruise, definitions[manifest.cruise.id].plain())
+        for manifest, dataset in in_ingest_order(manifests):
+            cruise = manifest.cruise.id
+            definitions[cruise] = self._ingest_entry(manifest, definitions[cruise], dataset)
+
+    def _ingest_entry(self, manifest: Manifest, definition: Definition, dataset: str) -> Definition:
+        """Publish what one entry holds, and return the definition with its parts."""
+        cruise, known = definition.cruise, definition.parts.get(dataset)
+        own = known.labels if known else {}
+        navigation = manifest.datasets[dataset][0].navigation
+        if self._skipped(
+            [f"{cruise.id}/{each}" for each in (dataset, *own)],
+            [navigation.dataset] if navigation else [],
+        ):
+            return definition
+        try:
+            taken = {
+                *definition.datasets,
+                *definition.products,
+                *(members(definition).keys() - own.keys()),
+            }
+            plans, parts = plan_entry(self._store, manifest, dataset, known, taken)
+        except Exception as error:  # a fault in one reader must not stop the others
+            name = f"{cruise.id}/{dataset}"
+            self._record(Outcome(name, "failed", None if own else self._current(name), error))
+            self._skipped([f"{cruise.id}/{each}" for each in own], [name])
+            return definition
+        if parts != known:
+            others = {name: each for name, each in definition.parts.items() if name != dataset}
+            definition = definition.model_copy(
+                update={"parts": others | ({dataset: parts} if parts else {})}
+            )
+            self._store.define(cruise, definition.plain())
+        labels = members(definition)
+        for name, plan in plans.items():
+            self._publish(cruise, name, labels[name].title, plan)
+        return definition
 
     def process(self, patterns: Collection[str]) -> None:
         """Make the named products, what they need, and what they then make stale."""
         graph = Graph.of(self._store)
         needs = graph.order()
         for name in _related(needs, _named(graph, patterns)):
-            broken = [each for each in needs[name] if self._failed(each)]
-            if broken:
-                error = MethodError(f"It needs {listing(broken)}, which failed")
-                self._record(Outcome(name, "skipped", self._store.find(name), error))
-            else:
-                self._publish(graph, name, functools.partial(self._plan_product, graph, name))
+            if not self._skipped([name], needs[name]):
+                plan = functools.partial(self._plan_product, graph, name)
+                self._publish(
+                    graph.cruise(name), name.split("/")[1], graph.labels[name].title, plan
+                )
 
-    def _failed(self, name: str) -> bool:
-        return name in self.outcomes and self.outcomes[name].error is not None
+    def _skipped(self, names: Sequence[str], needs: Sequence[str]) -> bool:
+        """Record datasets as skipped if something that they need has failed."""
+        broken = [each for each in needs if each in self.outcomes and self.outcomes[each].error]
+        for name in names if broken else ():
+            error = MethodError(f"It needs {listing(broken)}, which failed")
+            self._record(Outcome(name, "skipped", self._current(name), error))
+        return bool(broken)
+
+    def _current(self, name: str) -> Entry | None:
+        try:
+            return self._store.find(name)
+        except StoreError:
+            return None
 
     def _plan_product(self, graph: Graph, name: str) -> Plan:
         recipe = jobs.pin(self._store, graph.request(name), {})
         recipe["synthetic"] |= graph.cruise(name).synthetic
-        return recipe, lambda: jobs.run(jobs.job_of(self._store, recipe))
+        return Plan(recipe, lambda: jobs.run(jobs.job_of(self._store, recipe)))
 
-    def _publish(self, graph: Graph, name: str, plan: Callable[[], Plan]) -> None:
-        store, cruise, title = self._store, graph.cruise(name), graph.labels[name].title
-        dataset, before = name.split("/")[1], None
+    def _publish(
+        self, cruise: Cruise, dataset: str, title: str | None, plan: Plan | Callable[[], Plan]
+    ) -> None:
+        store, name, before = self._store, f"{cruise.id}/{dataset}", None
         try:
             before = store.find(name)
-            recipe, make = plan()
-            version = version_of(recipe)
+            plan = plan() if callable(plan) else plan
+            version = version_of(plan.recipe)
             status: Literal["built", "unchanged", "restored"] = "restored"
             if store.find(name, version) is None:
-                cube = make().assign_attrs(synthetic=int(recipe["synthetic"]))
-                store.add_version(cruise, dataset, title, recipe, cube)
+                cube = plan.make().assign_attrs(synthetic=int(plan.recipe["synthetic"]))
+                store.add_version(cruise, dataset, title, plan.recipe, cube, plan.confirm)
                 status = "built"
             elif before and before.version == version:
                 status = "unchanged"
@@ -132,11 +178,6 @@ class Run:
     def _record(self, outcome: Outcome) -> None:
         self.outcomes[outcome.name] = outcome
         self._report(outcome)
-
-
-def _plan_ingest(manifest: Manifest, source: Source) -> Plan:
-    files = SourceFiles.find(manifest.folder, source)
-    return files.recipe() | {"synthetic": manifest.cruise.synthetic}, files.read
 
 
 def _named(graph: Graph, patterns: Collection[str]) -> set[str]:

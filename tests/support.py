@@ -8,11 +8,14 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import jsonschema
 import numpy as np
 import pyproj
 import pytest
+import referencing
 import yaml
 from fastapi.testclient import TestClient
+from referencing.jsonschema import DRAFT7
 from typer.testing import CliRunner
 
 from clathra.catalog import Store
@@ -192,3 +195,38 @@ def serving(*arguments, folder=None):
             yield found[0]
         finally:
             server.terminate()
+
+
+CORE = {"Feature": "item", "Collection": "collection", "Catalog": "catalog"}
+
+
+def stac_problems(store):
+    index = json.loads(shared("schemas/index.json").read_text())
+    schemas = {
+        url: json.loads(shared(f"schemas/{path}").read_text()) for url, path in index.items()
+    }
+    registry = referencing.Registry().with_resources(
+        (url, DRAFT7.create_resource(schema)) for url, schema in schemas.items()
+    )
+    names = ("catalog.json", "collection.json", "item.json")
+    for path in (path for name in names for path in store.rglob(name)):
+        document = json.loads(path.read_text())
+        kind = CORE[document["type"]]
+        core = f"https://schemas.stacspec.org/v1.1.0/{kind}-spec/json-schema/{kind}.json"
+        for url in (core, *document.get("stac_extensions", [])):
+            validator = jsonschema.Draft7Validator(schemas[url], registry=registry)
+            yield from (
+                f"{path} {url}: {each.message[:300]}" for each in validator.iter_errors(document)
+            )
+        for link in (*document["links"], *document.get("assets", {}).values()):
+            if link["href"].startswith("/") or not (path.parent / link["href"]).exists():
+                yield f"{path}: {link['href']} leads nowhere"
+
+
+def remarks(cube, heading="notes"):
+    return " | ".join(cube.attrs[heading])
+
+
+def moments(values):
+    """Return times as text, without trailing zeros."""
+    return [each.rstrip("0").rstrip(".") for each in np.datetime_as_string(np.ravel(values), "us")]

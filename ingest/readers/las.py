@@ -13,14 +13,15 @@ from pathlib import Path
 from typing import Any
 
 import lasio
-import numpy as np
 
 from clathra.errors import ReadError
-from clathra.ingest.manifest import Source
-from clathra.ingest.numbers import CellParser, null_words, plain_number
 from clathra.ingest.reader import Reader
-from clathra.ingest.table import Table
-from clathra.ingest.text import read_lines
+from clathra.ingest.source import Source
+from clathra.ingest.table import Site, Table
+from clathra.ingest.text.angles import degrees
+from clathra.ingest.text.cells import Heading, tabulate
+from clathra.ingest.text.lines import Head, read_lines
+from clathra.ingest.text.numbers import plain_number
 
 logging.getLogger("lasio").addHandler(logging.NullHandler())
 
@@ -34,11 +35,12 @@ _TITLES = {
 _WORD = re.compile(r'"[^"]*"|\S+')
 _TOUCHING_NEGATIVES = re.compile(r"-?\d+\.\d+(-\d+\.\d+)+")
 _RUN_ON = re.compile(r"-?\d*(\.\d+){2,}")
+_DECIMAL_COMMA = re.compile(r"^([+-]?\d+),(?=\d+([eE][+-]?\d+)?$)")
 _MAX_HEADER = 20_000  # lines
 
 
-def _detect(head: str) -> bool:
-    content = (line.strip() for line in head.split("\n"))
+def _detect(head: Head) -> bool:
+    content = (line.strip() for line in head.text.split("\n"))
     first = next((line for line in content if line and not line.startswith("#")), "")
     return first[:2].upper() in ("~V", "~W")
 
@@ -50,19 +52,14 @@ def _read(path: Path, source: Source) -> Table:
     curves = list(header.curves)
     if not curves:
         raise ReadError("The file defines no log curves", "Export it with a ~Curve section", path)
-    rows = list(_rows(path, lines, start + 1, header))
-    if not rows:
+    if not any(line.strip() for line in lines[start + 1 :]):
         raise ReadError("The file has no data under ~A", "Copy it again", path, len(lines))
-    numbers = [number for number, _ in rows]
-    table = Table(path, [], np.array(numbers), hole=_value(header.well, "WELL") or None)
-    parser = CellParser(path, numbers, null_words(source.null_values))
-    for curve, cells in zip(curves, zip(*(row for _, row in rows), strict=True), strict=True):
-        # LAS never groups thousands, so a comma between digits is a decimal mark.
-        dotted = [re.sub(r"^([+-]?\d+),(?=\d+([eE][+-]?\d+)?$)", r"\1.", cell) for cell in cells]
-        column = parser.column(curve.original_mnemonic, curve.unit, dotted, curve.mnemonic)
+    headings = [Heading(curve.original_mnemonic, curve.unit, curve.mnemonic) for curve in curves]
+    table = tabulate(path, headings, lambda: _rows(path, lines, start + 1, header), source)
+    table.hole = _value(header.well, "WELL") or None
+    for curve, column in zip(curves, table.columns, strict=False):
         if column.problem and "{S}" not in curve.descr:
             raise column.problem
-        table.columns.append(column)
     _describe(table, header, source)
     return table
 
@@ -116,7 +113,8 @@ def _rows(path: Path, lines: list[str], start: int, header: Any) -> Iterator[tup
         lost_step = wrapped and not row and 1 < len(cells) < width and _starts_alone(lines, start)
         row += cells
         if len(row) == width and not lost_step:
-            yield first, row
+            # LAS never groups thousands, so a comma between digits is a decimal mark.
+            yield first, [_DECIMAL_COMMA.sub(r"\1.", each) if "," in each else each for each in row]
             row = []
         elif len(row) > width or lost_step or not wrapped:
             break
@@ -132,7 +130,10 @@ def _starts_alone(lines: list[str], start: int) -> bool:
 
 def _cells(line: str, separator: str | None, width: int, wrapped: bool) -> list[str]:
     if separator:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+        try:
+            return [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+        except csv.Error:
+            return [line]
     words = [word.strip('"') for word in _WORD.findall(line)]
     if len(words) == width and not wrapped:
         return words
@@ -149,9 +150,7 @@ def _separated(word: str) -> list[str]:
 def _describe(table: Table, header: Any, source: Source) -> None:
     if (null := _number(header.well, "NULL")) is not None:
         table.nulls.append(null)
-    lon, lat = _number(header.well, "LONG", "LON"), _number(header.well, "LATI", "LAT")
-    if lon and lat and lon not in table.nulls:
-        table.position = (lon, lat)
+    table.site = stated_site(_value(header.well, "LONG", "LON"), _value(header.well, "LATI", "LAT"))
     index = table.columns[0]
     well_units = header.well["STRT"].unit if "STRT" in header.well else ""
     if index.units and well_units and index.units[0].upper() != well_units[0].upper():
@@ -163,10 +162,21 @@ def _describe(table: Table, header: Any, source: Source) -> None:
             table.warn(f"the data end at {last:g}, but STOP is {stop:g}; it may be cut short")
     datum = _value(header.well, "DREF", "LMF") or _value(header.params, "DREF", "LMF")
     raised = _number(header.well, "EKB", "EDF") or _number(header.params, "EKB", "EDF")
-    datum = datum or ("the rig" if raised and raised not in table.nulls else "")
+    warn_of_datum(
+        table, datum or ("the rig" if raised and raised not in table.nulls else ""), source
+    )
+
+
+def stated_site(lon: str, lat: str) -> Site | None:
+    """Return the position in a log's header, where a zero stands for none."""
+    east, north = degrees(lon, "lon"), degrees(lat, "lat")
+    return Site(east, north) if east and north else None
+
+
+def warn_of_datum(table: Table, datum: str, source: Source) -> None:
     at_seafloor = re.fullmatch(r"gl|ml|sf|mud ?line|sea ?(floor|bed)|ground.*|", datum, re.I)
     if source.seafloor_at is None and not at_seafloor:
         table.warn(f"depths are from '{datum}', but are read as below seafloor; set seafloor_at")
 
 
-READER = Reader("las", 1, ("log", "core"), _detect, _read)
+READER = Reader("las", 1, ("log", "core"), _detect, _read, guess=lambda head: ("log", "core"))

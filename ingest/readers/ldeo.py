@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from clathra.ingest.delimited import read_delimited
-from clathra.ingest.manifest import Source
 from clathra.ingest.reader import Reader
+from clathra.ingest.source import Source
 from clathra.ingest.table import Table
-from clathra.ingest.text import read_lines
+from clathra.ingest.text.cells import require_numbers
+from clathra.ingest.text.delimited import opening_lines, read_delimited
+from clathra.ingest.text.lines import Head
 
 _HEADER_LINES = 30
 
@@ -20,20 +21,19 @@ def _key(head: str, key: str) -> str | None:
     return found[1] if found else None
 
 
-def _detect(head: str) -> bool:
-    return bool(_key(head, "hole") and _key(head, "leg|expedition"))
+def _detect(head: Head) -> bool:
+    return bool(_key(head.text, "hole") and _key(head.text, "leg|expedition"))
 
 
 def _read(path: Path, source: Source) -> Table:
-    lines = read_lines(path)
-    table = read_delimited(path, lines, source)
-    for column in table.columns:
-        if column.problem:
-            raise column.problem  # every curve is numeric, so this is damage
+    table = read_delimited(path, source)
+    require_numbers(table)
     depth = table.columns[0]
     if depth.name.upper().startswith("DEPTH"):
         depth.units = depth.units or "m"
-    head = "\n".join(lines[: table.lines[0] - 1])
+    head = "\n".join(
+        line for number, line in opening_lines(path, source) if number < table.lines[0]
+    )
     table.hole = _key(head, "hole")
     bottom = (_key(head, "bottom") or "").replace(",", ".")
     if re.fullmatch(r"\d+\.?\d*", bottom) and depth.is_numeric:
@@ -43,4 +43,4 @@ def _read(path: Path, source: Source) -> Table:
     return table
 
 
-READER = Reader("ldeo", 1, ("log",), _detect, _read)
+READER = Reader("ldeo", 1, ("log",), _detect, _read, family=lambda head: _key(head.text, "hole"))

@@ -107,8 +107,7 @@ def piece_of(
     sensitivity = _sensitivity(cube, component, normalise=source.kind == Kind.MODEL)
     reach = cube["investigation_depth"].values if "investigation_depth" in cube else np.nan
     values = np.column_stack([*columns, sensitivity, np.broadcast_to(reach, sensitivity.shape)])
-    seafloor = _seafloor(cube)
-    sampler, thicknesses = _sampler(source.name, cube, values, seafloor, max_gap)
+    sampler, thicknesses = _sampler(source.name, cube, values, max_gap)
     thicknesses = thicknesses[thicknesses > 0]
     bottom = (depth_range(cube) or (0, 0))[1]
     if isinstance(sampler, Columns) and sampler.bounds is None and sampler.depth.min() > 0:
@@ -118,7 +117,7 @@ def piece_of(
         track_of(source.cube),
         cube.attrs.get("line", []),
         sampler,
-        seafloor,
+        _seafloor(cube),
         min(bottom, _POLYGON_DEPTH) if isinstance(sampler, Polygons) else bottom,
         float(np.quantile(thicknesses, _THIN, method="lower")) if thicknesses.size else 0.0,
         bool(np.isfinite(sensitivity).any()),
@@ -194,11 +193,11 @@ def _sampler(
     name: str,
     cube: xr.Dataset,
     values: Array,
-    seafloor: tuple[Array, Array] | None,
     max_gap: float | None,
 ) -> tuple[Sampler, Array]:
     """Return the sampler for a layout, and the thickness of its cells."""
-    if _is_mesh(cube) and seafloor:
+    if _is_mesh(cube):
+        seafloor = cube["seafloor_distance"].values, cube["seafloor_z"].values
         cells = cube["outline"].values
         widths = np.ptp(shapely.bounds(cells)[:, ::2], axis=1)
         return Polygons(cells, values, seafloor), shapely.area(cells) / widths

@@ -1,6 +1,7 @@
 """build, ingest and process."""
 
 import functools
+import re
 import traceback
 from collections import Counter
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from clathra.pipelines.runs import Outcome, Run, read_manifests
 from clathra.services.cli.terminal import json_result, progress, result
 
 _MOST_NOTES = 8
+_COUNTED = re.compile("left out|flagged|impossible")  # never cut from the output
 
 
 def build(
@@ -23,7 +25,7 @@ def build(
 ) -> list[Outcome]:
     cruises = read_manifests(paths)
     opened = Store(store, create=True)
-    run = Run(opened, functools.partial(_report, debug))
+    run = Run(opened, functools.partial(_report, debug, set()))
     with run.indexing():
         run.ingest(cruises)
         filled = [each.cruise.id for each, _ in cruises if each.datasets or each.products]
@@ -37,7 +39,7 @@ def build(
 
 
 def process(names: Sequence[str], store: str, debug: bool) -> list[Outcome]:
-    run = Run(Store(store), functools.partial(_report, debug))
+    run = Run(Store(store), functools.partial(_report, debug, set()))
     with run.indexing():
         run.process(names)
     return list(run.outcomes.values())
@@ -67,7 +69,8 @@ def _described(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _report(debug: bool, outcome: Outcome) -> None:
+def _report(debug: bool, said: set[str], outcome: Outcome) -> None:
+    """The parts of one table share their notes, which are said once."""
     described = _described(outcome)
     progress(f"{outcome.status:<9}  {outcome.name}")
     if outcome.error:
@@ -76,10 +79,12 @@ def _report(debug: bool, outcome: Outcome) -> None:
         kept = f" Version {described['version']} stays." if outcome.entry else ""
         progress(f"  error: {described['error']}{kept}")
     elif outcome.status == "built":
-        notes = described["notes"]
-        for note in notes[:_MOST_NOTES]:
+        notes = [each for each in described["notes"] if each not in said]
+        said.update(notes if "part" in (outcome.entry.recipe if outcome.entry else ()) else ())
+        shown = [each for at, each in enumerate(notes) if at < _MOST_NOTES or _COUNTED.search(each)]
+        for note in shown:
             progress(f"  note: {note}")
-        if len(notes) > _MOST_NOTES:
-            progress(f"  and {len(notes) - _MOST_NOTES} more notes: clathra show {outcome.name}")
+        if len(notes) > len(shown):
+            progress(f"  and {len(notes) - len(shown)} more notes: clathra show {outcome.name}")
         for warning in described["warnings"]:
             progress(f"  warning: {warning}")

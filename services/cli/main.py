@@ -25,6 +25,7 @@ DEFAULT_STORE = "clathra-store"
 StoreOption = Annotated[
     str, typer.Option("--store", envvar="CLATHRA_STORE", help="The store's directory.")
 ]
+Unused = Annotated[str, typer.Option("--store", hidden=True)]  # any command may be given it
 Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Manifests = Annotated[
@@ -107,6 +108,40 @@ def process(
         from clathra.services.cli import building
 
         building.finish(building.process(names or [], store, debug), as_json)
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    kind: Annotated[
+        str | None, typer.Option(help="Read it as this kind, not the likeliest.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    store: Unused = DEFAULT_STORE,
+    as_json: Json = False,
+    debug: Debug = False,
+) -> None:
+    """Say what a file is, how its columns will be named and converted, and what is missing."""
+    with _reporting(debug):
+        from clathra.services.cli import inspecting
+
+        inspecting.inspect(file, kind, sheet, as_json)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER")],
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default FOLDER/cruise.yaml.")
+    ] = None,
+    store: Unused = DEFAULT_STORE,
+    debug: Debug = False,
+) -> None:
+    """Write a commented manifest for the files in a folder, with blanks to fill in."""
+    with _reporting(debug):
+        from clathra.services.cli import inspecting
+
+        inspecting.init(folder, output)
 
 
 @app.command("list")

@@ -8,7 +8,7 @@ from clathra.kinds import Kind
 from clathra.pipelines.methane.totals import STATISTICS
 from clathra.pipelines.stitching.crossings import crossings_in_store
 from clathra.region import Region
-from clathra.services.cli.terminal import amount, json_result, result, table
+from clathra.services.cli.terminal import amount, json_result, part, result, table
 from clathra.services.query.engine import Engine, Subject
 from clathra.services.query.parsing import Span
 
@@ -53,18 +53,12 @@ def show(location: str, name: str, version: str | None, as_json: bool) -> None:
         "citation": outline["citation"],
     }
     table([[key, text] for key, text in facts.items() if text], indent="  ")
-    _part("Variables", _variables(store, entry))
-    _part("Made from", _origins(entry))
+    part("Variables", _variables(store, entry))
+    part("Made from", _origins(entry))
     if entry.kind == Kind.SECTION and "resistivity_unmasked" in properties["cube:variables"]:
-        _part("Crossings", [_crossing(each) for each in crossings_in_store(store, entry)])
+        part("Crossings", [_crossing(each) for each in crossings_in_store(store, entry)])
     for heading in ("notes", "warnings"):
-        _part(heading.title(), [[each] for each in properties[f"clathra:{heading}"]])
-
-
-def _part(heading: str, rows: list[list[str]]) -> None:
-    if rows:
-        result(f"\n{heading}")
-        table(rows, indent="  ")
+        part(heading.title(), [[each] for each in properties[f"clathra:{heading}"]])
 
 
 def _variables(store: Store, entry: Entry) -> list[list[str]]:

@@ -32,6 +32,13 @@ def table(rows: Sequence[Sequence[str]], numbers: range = range(0), indent: str 
         result(indent + "  ".join(cells).rstrip())
 
 
+def part(heading: str, rows: Sequence[Sequence[str]]) -> None:
+    if rows:
+        print()
+        result(heading)
+        table(rows, indent="  ")
+
+
 def amount(value: float | None) -> str:
     """Give four significant figures, which is more than any inventory deserves."""
     if value is None:

@@ -1,44 +1,15 @@
 """The static STAC and intake catalogues, through the schemas and clients that others use."""
 
-import json
 import shutil
 import subprocess
 import sys
 
 import intake
-import jsonschema
 import numpy as np
 import pystac
 import pytest
-import referencing
-from referencing.jsonschema import DRAFT7
 
-from support import ROOT, serving, shared
-
-CORE = {"Feature": "item", "Collection": "collection", "Catalog": "catalog"}
-
-
-def stac_problems(store):
-    index = json.loads(shared("schemas/index.json").read_text())
-    schemas = {
-        url: json.loads(shared(f"schemas/{path}").read_text()) for url, path in index.items()
-    }
-    registry = referencing.Registry().with_resources(
-        (url, DRAFT7.create_resource(schema)) for url, schema in schemas.items()
-    )
-    names = ("catalog.json", "collection.json", "item.json")
-    for path in (path for name in names for path in store.rglob(name)):
-        document = json.loads(path.read_text())
-        kind = CORE[document["type"]]
-        core = f"https://schemas.stacspec.org/v1.1.0/{kind}-spec/json-schema/{kind}.json"
-        for url in (core, *document.get("stac_extensions", [])):
-            validator = jsonschema.Draft7Validator(schemas[url], registry=registry)
-            yield from (
-                f"{path} {url}: {each.message[:300]}" for each in validator.iter_errors(document)
-            )
-        for link in (*document["links"], *document.get("assets", {}).values()):
-            if link["href"].startswith("/") or not (path.parent / link["href"]).exists():
-                yield f"{path}: {link['href']} leads nowhere"
+from support import ROOT, serving, stac_problems
 
 
 @pytest.mark.parametrize("built", ["demo", "public"])

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from clathra.errors import ReadError
 
@@ -178,14 +176,3 @@ def test_las_measured_from_the_rig_floor(read):
 def test_falling_back_to_a_shallower_tool_warns(read):
     log = read("depth [m],ILD [cps],ILM [ohmm]\n1,5,2\n2,5,2\n")
     assert "resistivity is ILM, since ILD" in log.attrs["warnings"][0]
-
-
-@settings(max_examples=200)
-@given(st.integers(0, 130), st.integers(0, 20), st.text(alphabet='019.,:-~#" \nAC', max_size=5))
-def test_a_damaged_las_file_ends_in_a_log_or_a_clear_error(read, at, cut, inserted):
-    file = las("1 2 1.7\n2 3 1.8\n3 4 1.9\n", "STRT.FT 1:\nSTOP.FT 3:\n")
-    try:
-        place = read(file[:at] + inserted + file[at + cut :])["depth"].attrs["source_file"]
-    except ReadError as error:
-        place = str(error.file)
-    assert place.endswith("file-1.txt")

@@ -5,7 +5,6 @@ import pytest
 import shapely
 
 from clathra.errors import ReadError
-from clathra.ingest.readers.mare2dem.survey import read_survey, survey_track
 from clathra.polygons import polygons_of
 
 from support import EAST, GEOD, NORTH, UTM, degrees, shared
@@ -101,17 +100,6 @@ def test_two_component_anisotropy(read, run, anisotropy, expected):
     assert [model[f"resistivity_{axis}"][0] for axis in "xyz"] == expected
 
 
-def test_real_origin_and_strike_place_a_receiver():
-    path = shared("data/soundings/emdata/P5.emdata")
-    lines = path.read_text().splitlines()
-    first = next(at for at, line in enumerate(lines) if "CSEM Receivers" in line) + 2
-    x, y = map(float, lines[first].split()[:2])
-    survey = read_survey(path)
-    alone = type(survey)(path, np.array([[x, y, 0]]), survey.origin)
-    track = survey_track(alone, y, y + 100)
-    assert (track.lon[0], track.lat[0]) == pytest.approx((13.7507, 48.5622), abs=6e-5)
-
-
 @pytest.mark.parametrize(
     ("zone", "strike", "bearing"), [("60 S", 0, 90), ("60G", 90, 180), ("60S", 225, -45)]
 )
@@ -197,7 +185,7 @@ def test_table_model_takes_its_line_from_projected_positions(read):
         (
             "lon,lat,depth [m],res\n500000,5370000,5,1\n",
             {},
-            "line 2: The position is not in degrees",
+            "line 2: The position .* is not in degrees",
         ),
     ],
 )

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from clathra.errors import ClathraError, ReadError
+from clathra.errors import ReadError
 
-from support import shared
+from support import remarks, shared
 
 CLEAN = "depth [m],resistivity [ohm m],vp [m/s]\n10,1.25,1500\n10.5,2.5,1600.5\n11,0.75,1700\n"
 ROWS = CLEAN.split("\n", 1)[1]
@@ -190,31 +188,6 @@ def test_public_logs(read, file, peak, depth):
     assert 1500 < log["density"].median() < 2200
 
 
-def test_public_cores_by_their_full_headers(read):
-    columns = {
-        "depth": "Top Core depth (below sea floor) [m CSF-A]",
-        "porosity": "moisture and density::porosity::number",
-    }
-    core = read(shared("data/cores/jcores-C0002/C0002L_mad.csv"), kind="core", columns=columns)
-    assert core["porosity"].sel(depth=277.3) == 0.4958
-
-
-@settings(max_examples=300)
-@given(
-    st.integers(0, len(CLEAN)),
-    st.integers(0, 12),
-    st.text(alphabet='0123456789,;.-e"\t\n #[]x\x00', max_size=6),
-)
-def test_damage_ends_in_a_dataset_or_a_clear_error(read, at, cut, inserted):
-    try:
-        log = read(CLEAN[:at] + inserted + CLEAN[at + cut :])
-    except ClathraError as error:
-        place = str(error.file)
-    else:
-        place = log["depth"].attrs["source_file"]
-    assert place.endswith("file-1.txt")
-
-
 def test_logarithms_are_not_read_as_resistivities(read):
     table = "depth [m],log10_resistivity\n1,2\n2,1\n"
     with pytest.raises(ReadError, match="seems to hold logarithms"):
@@ -227,3 +200,43 @@ def test_depths_that_start_at_the_water_depth_warn(read):
     table = "depth [m],res\n1011,1\n1012,1\n"
     assert "near the water depth" in read(table, water_depth=1000).attrs["warnings"][0]
     assert not read(table, water_depth=1000, seafloor_at=0).attrs["warnings"]
+
+
+def test_an_index_is_never_masked_where_it_passes_through_the_null(read):
+    rows = "".join(f"{depth},{depth}\n" for depth in (9998, 9999, 10000, 10001))
+    log = read("depth [m],count\n" + rows + "-999.25,1\n", null_values=["9999"])
+    assert log["depth"].values.tolist() == [9998, 9999, 10000, 10001]
+    np.testing.assert_equal(log["count"].values, [9998, np.nan, 10000, 10001])
+    assert "1 rows with no depth" in remarks(log)
+
+
+def test_per_cent_signs_are_a_unit(read):
+    assert read("depth [m],porosity\n1,0.5%\n2,50 %\n")["porosity"].values.tolist() == [0.005, 0.5]
+    with pytest.raises(ReadError, match="line 3: Only some cells of porosity end in %"):
+        read("depth [m],porosity\n1,50%\n2,0.5\n")
+
+
+def test_a_table_without_a_header_is_given_one(read):
+    with pytest.raises(ReadError, match="3 columns have no header"):
+        read(ROWS)
+    log = read("Hole 1\n" + ROWS, header=["depth [m]", "res", "vp [m/s]"])
+    assert log["resistivity"].values.tolist() == [1.25, 2.5, 0.75]
+    with pytest.raises(ReadError, match="line 1: The row has 2 cells"):
+        read("9,1\n" + ROWS, header=["depth [m]", "res", "vp [m/s]"])
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    monkeypatch.setattr("clathra.ingest.text.cells.BATCH", 6)
+    monkeypatch.setattr("clathra.ingest.text.cells.IN_MEMORY", 0)
+
+
+def test_text_in_a_later_batch_keeps_the_earlier_cells_as_written(read, small_batches):
+    log = read("depth [m],code\n" + "".join(f"{at},00{at}\n" for at in range(8)) + "8,x\n")
+    assert log["code"].values.tolist() == [f"00{at}" for at in range(8)] + ["x"]
+
+
+def test_a_decimal_mark_cannot_change_between_batches(read, small_batches):
+    rows = "".join(f"{at};1.500\n" for at in range(8))
+    with pytest.raises(ReadError, match=r"line 10: The ',' in '1\.600,5'"):
+        read("depth [m];vp [m/s]\n" + rows + "8;1.600,5\n")

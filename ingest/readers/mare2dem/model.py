@@ -10,51 +10,39 @@ import xarray as xr
 from clathra.arrays import Array
 from clathra.errors import ReadError
 from clathra.geometry import Track
-from clathra.ingest.manifest import Source
-from clathra.ingest.readers.mare2dem import sea
+from clathra.ingest.assembly import sea
+from clathra.ingest.assembly.meshes import polygon_model, stated_line
 from clathra.ingest.readers.mare2dem.mesh import read_faces
 from clathra.ingest.readers.mare2dem.survey import Survey, read_survey, survey_track
 from clathra.ingest.readers.mare2dem.values import (
     Regions,
-    named_file,
     read_regions,
     read_sensitivity,
 )
-from clathra.kinds import track_coordinates
-from clathra.polygons import AIR, SEA, SEDIMENT, polygon_coordinates
+from clathra.ingest.source import Source
+from clathra.ingest.text.records import named_file
+from clathra.polygons import SEA
 from clathra.vocabulary import attributes
 
 _BURIED, _ALOFT = 10.0, 100.0  # m under and over the seafloor
 
 
 def read_model(path: Path, source: Source) -> xr.Dataset:
+    if source.seafloor_at is not None or source.columns:
+        raise ReadError("This format has no use for columns or seafloor_at", "Remove it", path)
     regions = read_regions(path)
     faces = _faces(path, regions)
     data_file = named_file(path, regions.header, "data file")
-    survey = read_survey(data_file) if data_file else Survey(path, np.empty((0, 3)), None)
+    survey = read_survey(data_file) if data_file else Survey(path, {}, {}, None)
     track = _track(path, survey, source)
     fixed = (regions.parameter == 0).all(axis=1)
     medium = sea.media(faces, regions.resistivity[:, 2], fixed, source.max_water_resistivity)
     floor = _seafloor(path, faces, medium, source)
-    y, z = shapely.get_coordinates(shapely.point_on_surface(faces)).T
-    coordinates = {
-        "distance": ("cell", y),
-        "depth": ("cell", z - np.interp(y, *floor)),
-        "seafloor_distance": ("seafloor", floor[0], attributes("distance")),
-        "seafloor_depth": ("seafloor", floor[1]),
-    }
-    variables = _variables(regions, read_sensitivity(path, regions), medium, path.name)
-    model = xr.Dataset(
-        variables, coordinates | polygon_coordinates(faces) | track_coordinates(track)
-    )
-    nodes = shapely.get_coordinates(faces)
-    bottom = np.max(nodes[:, 1] - np.interp(nodes[:, 0], *floor))
-    return model.assign_attrs(
-        layout="polygons",
-        line=source.line or [],
+    variables = _variables(regions, read_sensitivity(path, regions), path.name)
+    model = polygon_model(faces, variables, medium, floor, track, source)
+    return model.assign_coords(seafloor_depth=("seafloor", floor[1])).assign_attrs(
         anisotropy=regions.anisotropy,
         source_header=regions.header,
-        depth_range=[0.0, float(bottom)],
         notes=_notes(regions, medium, source, data_file is not None),
         warnings=_warnings(survey, floor, regions.resistivity[medium == SEA, 2]),
     )
@@ -75,15 +63,12 @@ def _faces(path: Path, regions: Regions) -> Array:
 def _track(path: Path, survey: Survey, source: Source) -> Track:
     """Return the stretch of the profile that has stations, and any that `line` states."""
     along = survey.stations[:, 1]
-    if source.line:
-        line = Track.through(source.line)
-        along = np.r_[along, 0, line.distance[-1]]
-        return line.between(along.min(), along.max())
-    track = survey_track(survey, along.min(), along.max()) if np.unique(along).size > 1 else None
-    if track is None:
-        cure = "Add line: [[lon, lat], [lon, lat]] to the dataset; model y = 0 is its first point"
-        raise ReadError("The run's data file is missing or has no UTM origin", cure, path)
-    return track
+    spread = np.unique(along).size > 1 and not source.line
+    if spread and (track := survey_track(survey, along.min(), along.max())):
+        return track
+    line = stated_line(path, source, "The run's data file is missing or has no UTM origin")
+    along = np.r_[along, 0, line.distance[-1]]
+    return line.between(along.min(), along.max())
 
 
 def _seafloor(path: Path, faces: Array, medium: Array, source: Source) -> tuple[Array, Array]:
@@ -95,9 +80,7 @@ def _seafloor(path: Path, faces: Array, medium: Array, source: Source) -> tuple[
     return shapely.total_bounds(faces)[[0, 2]], np.full(2, source.water_depth)
 
 
-def _variables(
-    regions: Regions, sensitivity: Array | None, medium: Array, file_name: str
-) -> dict[str, Any]:
+def _variables(regions: Regions, sensitivity: Array | None, file_name: str) -> dict[str, Any]:
     variables: dict[str, Any] = {}
     components = (
         {"": 2} if regions.anisotropy == "isotropic" else {"": 2, "_x": 0, "_y": 1, "_z": 2}
@@ -109,11 +92,9 @@ def _variables(
         if sensitivity is not None:
             described = attributes("sensitivity")
             variables[f"sensitivity{suffix}"] = ("cell", sensitivity[:, column], described)
-    flags = {"flag_values": [AIR, SEA, SEDIMENT], "flag_meanings": "air sea sediment"}
     written = {"long_name": "the region's row as written, with its bounds and prejudices"}
     return variables | {
         "parameter": ("cell", regions.parameter[:, 2], {"long_name": "free parameter, 0 if fixed"}),
-        "medium": ("cell", medium, flags),
         "source_row": (("cell", "source_column"), regions.written, written),
     }
 

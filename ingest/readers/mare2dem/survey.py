@@ -1,4 +1,4 @@
-"""What the data file says of where the model lies: its UTM origin and its stations."""
+"""The blocks of a data file, and what it says of where the model lies."""
 
 import re
 from dataclasses import dataclass
@@ -9,10 +9,11 @@ import numpy as np
 from clathra.arrays import Array
 from clathra.errors import ReadError
 from clathra.geometry import Track, transform
-from clathra.ingest.readers.mare2dem.records import Record, number_block, read_records
+from clathra.ingest.text.records import Record, number_block, read_records
 
-_STATIONS = re.compile(r"#\s*(transmitters|(?:csem|mt|dc) receivers)\s*:\s*(\d{1,9})", re.I)
-_NUMBER = r"[\s,]+([+-]?\d+\.?\d*(?:e[+-]?\d{1,2})?)"
+_BLOCK = re.compile(r"#\s*([a-z][a-z ]{1,30}?)\s*:\s*(\d{1,9})", re.IGNORECASE)
+_STATIONS = ("transmitters", "csem receivers", "mt receivers")
+_NUMBER = r"[\s,]+([+-]?\d{1,12}(?:\.\d*)?(?:e[+-]?\d{1,2})?)"
 _ORIGIN = re.compile(rf"(\d{{1,2}})\s*([a-z]){_NUMBER * 3}", re.IGNORECASE)
 _USE_LINE = "Correct it, or add line: [[lon, lat], [lon, lat]] to the dataset"
 
@@ -20,24 +21,42 @@ _USE_LINE = "Correct it, or add line: [[lon, lat], [lon, lat]] to the dataset"
 @dataclass(frozen=True)
 class Survey:
     path: Path
-    stations: Array  # x, y, z of every transmitter and receiver
+    header: dict[str, str]
+    blocks: dict[str, list[Record]]
     origin: Record | None
+
+    @property
+    def stations(self) -> Array:
+        """x, y and z of every transmitter and receiver."""
+        records = [each for name in _STATIONS for each in self.blocks.get(name, [])]
+        return number_block(self.path, records, len(records), 3, "stations")
 
 
 def read_survey(path: Path) -> Survey:
-    records = read_records(path)
-    blocks, origin = [np.empty((0, 3))], None
-    for index, (line, text) in enumerate(records):
-        if found := _STATIONS.fullmatch(text):
-            rows = records[index + 1 : index + 1 + int(found[2])]
-            blocks.append(number_block(path, rows, int(found[2]), 3, found[1].lower()))
+    records, header, blocks, origin = read_records(path), {}, {}, None
+    index = 0
+    while index < len(records):
+        line, text = records[index]
+        index += 1
+        if found := _BLOCK.fullmatch(text):
+            name, count = found[1].lower(), int(found[2])
+            blocks[name], index = records[index : index + count], index + count
+            if len(blocks[name]) < count:
+                cause = f"The file ends after {len(blocks[name])} of {count} {name}"
+                raise ReadError(cause, "Copy it again", path, records[-1][0])
         elif text.lower().startswith("utm of x,y origin"):
             origin = (line, text.rpartition(":")[2].strip())
-    return Survey(path, np.concatenate(blocks), origin)
+        elif ":" in text:
+            key, _, value = text.partition(":")
+            header[" ".join(key.lower().split())] = value.strip()
+        else:
+            cause = f"'{text[:60]}' belongs to no block"
+            raise ReadError(cause, "Correct the count of the block above it", path, line)
+    return Survey(path, header, blocks, origin)
 
 
-def survey_track(survey: Survey, start: float, end: float) -> Track | None:
-    """Return the profile from model y = `start` to `end`, or None without a georeference."""
+def model_positions(survey: Survey, x: Array, y: Array) -> tuple[Array, Array] | None:
+    """Return lon and lat of places in the model, or None without a georeference."""
     if survey.origin is None or not survey.origin[1]:
         return None
     line, text = survey.origin
@@ -51,12 +70,17 @@ def survey_track(survey: Survey, start: float, end: float) -> Track | None:
     if not (zone <= 60 and 0 < easting < 1_000_000 and 0 <= northing <= 10_000_000):
         cause = f"The origin '{text}' is outside UTM; northing and easting may be swapped"
         raise ReadError(cause, _USE_LINE, survey.path, line)
+    if not (np.hypot(x, y) < 3e6).all():
+        raise ReadError("A station lies over 3,000 km from the origin", "Correct it", survey.path)
     # S is the southern hemisphere; any other letter is N or a latitude band, southern below N.
     epsg = (32700 if letter == "S" or letter < "N" else 32600) + zone
-    # The model is the same at every x, so the line is drawn where the stations are.
-    x = float(np.median(survey.stations[:, 0])) if len(survey.stations) else 0.0
-    y = np.linspace(start, end, min(int((end - start) // 1000), 10_000) + 2)
     cos, sin = np.cos(np.radians(strike)), np.sin(np.radians(strike))
-    return Track(
-        y, *transform(epsg, 4326, easting + x * sin + y * cos, northing + x * cos - y * sin)
-    )
+    return transform(epsg, 4326, easting + x * sin + y * cos, northing + x * cos - y * sin)
+
+
+def survey_track(survey: Survey, start: float, end: float) -> Track | None:
+    """Return the profile from model y = `start` to `end`, or None without a georeference."""
+    y = np.linspace(start, end, min(int((end - start) // 1000), 10_000) + 2)
+    # The model is the same at every x, so the line is drawn where the stations are.
+    found = model_positions(survey, np.full(y.size, np.median(survey.stations[:, 0])), y)
+    return Track(y, *found) if found else None

@@ -1,15 +1,14 @@
 """The .resistivity file, and the .sensitivity file beside it."""
 
-import itertools
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 
 from clathra.arrays import Array
 from clathra.errors import ReadError, suggest
-from clathra.ingest.readers.mare2dem.records import Record, number_block, read_records
-from clathra.ingest.text import read_bytes
+from clathra.ingest.text.lines import read_bytes
+from clathra.ingest.text.records import keyed_header, named_file, number_block, read_records
 
 # For each kind of anisotropy, the column that holds the x, y and z resistivity.
 _COMPONENTS = {
@@ -36,32 +35,14 @@ class Regions:
         return self.header.get("anisotropy", "").lower() or "isotropic"
 
 
-def _split(path: Path) -> tuple[dict[str, str], list[Record]]:
-    records = read_records(path)
-    keyed = list(itertools.takewhile(lambda record: ":" in record[1], records))
-    pairs = (text.split(":", 1) for _, text in keyed)
-    header = {" ".join(key.lower().split()): value.strip() for key, value in pairs}
-    return header, records[len(keyed) :]
-
-
-def named_file(path: Path, header: dict[str, str], key: str) -> Path | None:
-    """Find the file that the header names, also after the run was moved or copied on Windows."""
-    name = header.get(key, "")
-    if not name or len(name) > 250:
-        return None
-    bare = PureWindowsPath(name).name.casefold()
-    beside = sorted(each for each in path.parent.iterdir() if each.name.casefold() == bare)
-    return next((each for each in (path.parent / name, *beside) if each.is_file()), None)
-
-
 def companions(path: Path) -> list[Path]:
-    header = _split(path)[0]
+    header = keyed_header(read_records(path))[0]
     named = [named_file(path, header, key) for key in ("model file", "data file")]
     return [each for each in (*named, path.with_suffix(".sensitivity")) if each and each.is_file()]
 
 
 def read_regions(path: Path) -> Regions:
-    header, rows = _split(path)
+    header, rows = keyed_header(read_records(path))
     anisotropy = header.get("anisotropy", "").lower() or "isotropic"
     if anisotropy not in _COMPONENTS:
         cause = f"Models with anisotropy '{anisotropy}' are not read"

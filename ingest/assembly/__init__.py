@@ -1,0 +1,1 @@
+"""From what readers return to normalised datasets: one module for each kind or shared step."""

@@ -1,0 +1,46 @@
+"""Assemble a model from rows of distance, depth and resistivity."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from clathra.errors import ReadError
+from clathra.ingest.assembly.columns import name_columns
+from clathra.ingest.assembly.rows import check_layers_apart, depth_variables, place_in_depth
+from clathra.ingest.assembly.stations import STATION_COLUMNS, stack_on_line
+from clathra.ingest.source import Source
+from clathra.ingest.table import Table
+from clathra.kinds import track_coordinates
+from clathra.vocabulary import PROPERTIES
+
+
+def assemble_model(tables: Sequence[Table], source: Source) -> xr.Dataset:
+    places = [*depth_variables(tables, source), *STATION_COLUMNS, "investigation_depth"]
+    named = name_columns(tables, source, places, [*PROPERTIES, "conductivity"])
+    parts = [place_in_depth(*pair, source) for pair in zip(tables, named, strict=True)]
+    cells, track = stack_on_line(tables, parts, source)
+    if not cells.keys() & PROPERTIES.keys() - {"sensitivity"}:
+        cure = "Name it with columns: {resistivity: NAME}"
+        raise ReadError(
+            "No column holds resistivity or another known property", cure, tables[0].path
+        )
+    cells = cells.sortby(["distance", "depth"])
+    if not tables[0].as_written:
+        _check_cells_apart(tables, cells)
+    cells = cells.drop_vars(["line", "table"]).rename(row="cell")
+    model = cells.set_coords([name for name in places if name in cells])
+    model = model.assign_coords(track_coordinates(track))
+    return model.assign_attrs(layout="columns", line=source.line or [])
+
+
+def _check_cells_apart(tables: Sequence[Table], cells: xr.Dataset) -> None:
+    same_column = np.diff(cells["distance"].values) == 0
+    repeated = same_column & (np.diff(cells["depth"].values) == 0)
+    if "depth_top" in cells:
+        check_layers_apart(tables, cells, same_column)
+    elif repeated.any():
+        cell = cells.isel(row=int(repeated.argmax()) + 1)
+        cure = "Make each line, piece or iteration its own dataset"
+        path = tables[int(cell["table"])].path
+        raise ReadError("This distance and depth appear twice", cure, path, int(cell["line"]))

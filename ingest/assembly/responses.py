@@ -1,0 +1,165 @@
+"""Frequency-domain CSEM data in one form: amplitude and phase lag for a unit source moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.errors import MissingKeyError
+from clathra.geometry import GEOD, hull_footprint, metres_between, wrap_longitude
+from clathra.ingest.assembly.columns import name_columns
+from clathra.ingest.assembly.rows import complete_rows
+from clathra.ingest.assembly.stations import STATION_COLUMNS, data_on_line
+from clathra.ingest.source import Source
+from clathra.ingest.table import Table
+from clathra.vocabulary import RESPONSES, attributes
+
+_LABELS = {
+    "z": ("below sea level", "m"),
+    "azimuth": ("azimuth from true north", "degree"),
+    "dip": ("dip below the horizontal", "degree"),
+    "length": ("length, 0 for a point", "m"),
+}
+_MAGNETIC = {
+    "long_name": "amplitude of the magnetic field per unit source moment",
+    "units": "T/(A m)",
+}
+
+
+@dataclass(frozen=True)
+class Dipoles:
+    """Transmitters or receivers, by their centres and the direction that counts as positive."""
+
+    name: Array
+    lon: Array
+    lat: Array
+    z: Array
+    azimuth: Array
+    dip: Array
+    length: Array
+
+    def take(self, index: Array) -> Self:
+        return type(self)(*(getattr(self, each.name)[index] for each in fields(self)))
+
+    def coordinates(self, role: str) -> dict[str, Any]:
+        named = {role: ("datum", self.name.astype(object))}
+        places = {f"{role}_{key}": ("datum", getattr(self, key)) for key in ("lon", "lat")}
+        return (
+            named
+            | places
+            | {
+                f"{role}_{key}": (
+                    "datum",
+                    getattr(self, key),
+                    {"long_name": f"{role} {text}", "units": units},
+                )
+                for key, (text, units) in _LABELS.items()
+            }
+        )
+
+
+def bearing(lon: Array, lat: Array, to_lon: Array, to_lat: Array) -> Array:
+    return np.array(GEOD.inv(lon.tolist(), lat.tolist(), to_lon.tolist(), to_lat.tolist())[0]) % 360
+
+
+def response_data(
+    transmitters: Dipoles, receivers: Dipoles, frequency: Array, distance: Array | None = None
+) -> xr.Dataset:
+    """Return soundings without values. Each datum stands half way between its two ends."""
+    lon = wrap_longitude(transmitters.lon + wrap_longitude(receivers.lon - transmitters.lon) / 2)
+    lat = (transmitters.lat + receivers.lat) / 2
+    ends = (transmitters.lon, transmitters.lat, receivers.lon, receivers.lat)
+    places = {
+        "lon": lon,
+        "lat": lat,
+        "distance": _along_longest_axis(lon, lat) if distance is None else distance,
+        "offset": metres_between(*ends),
+        "frequency": frequency,
+    }
+    coordinates = {name: ("datum", values) for name, values in places.items()}
+    coordinates |= transmitters.coordinates("transmitter") | receivers.coordinates("receiver")
+    outline = hull_footprint(np.r_[ends[0], ends[2]], np.r_[ends[1], ends[3]])
+    return xr.Dataset(coords=coordinates, attrs={"footprint": shapely.to_wkt(outline, 7)})
+
+
+def _along_longest_axis(lon: Array, lat: Array) -> Array:
+    first = np.full_like(lon, lon[0]), np.full_like(lat, lat[0])
+    angle, metres = np.radians(bearing(*first, lon, lat)), metres_between(*first, lon, lat)
+    along = metres * np.cos(angle - angle[metres.argmax()])
+    return np.asarray(along - along.min())
+
+
+def field_variables(
+    amplitude: Array, phase: Array, is_electric: Array, prefix: str = ""
+) -> dict[str, Any]:
+    """Return amplitudes by field, since their units differ, and the phase lag in -180…180."""
+    variables: dict[str, Any] = {}
+    for name, own, labels in (
+        ("electric_amplitude", is_electric, attributes("electric_amplitude")),
+        ("magnetic_amplitude", ~is_electric, _MAGNETIC),
+    ):
+        if own.any():
+            variables[prefix + name] = ("datum", np.where(own, amplitude, np.nan), labels)
+    return variables | {f"{prefix}phase": ("datum", wrap_longitude(phase), attributes("phase"))}
+
+
+def error_variables(relative: Array, phase: Array) -> dict[str, Any]:
+    share = {"long_name": "standard error as a share of the amplitude", "units": "1"}
+    angle = {"long_name": "standard error of the phase", "units": "degree"}
+    return {"relative_error": ("datum", relative, share), "phase_error": ("datum", phase, angle)}
+
+
+def polar(real: Array, imaginary: Array, error: Array) -> tuple[Array, Array, Array]:
+    """Return amplitude, phase in degrees, and the error of either part over the amplitude."""
+    amplitude = np.hypot(real, imaginary)
+    relative = error / np.where(amplitude > 0, amplitude, np.nan)
+    return amplitude, np.degrees(np.arctan2(imaginary, real)), relative
+
+
+def assemble_responses(tables: Sequence[Table], source: Source) -> xr.Dataset:
+    """Assemble rows of offset, frequency and electric field or apparent resistivity."""
+    shared = [*RESPONSES, "apparent_resistivity"]
+    named = name_columns(tables, source, [*STATION_COLUMNS, "offset"], shared)
+    parts = [_in_one_form(*pair, source) for pair in zip(tables, named, strict=True)]
+    soundings = data_on_line(tables, parts, source)
+    return soundings.set_coords(["offset", "frequency"])
+
+
+def _in_one_form(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset:
+    if "offset" not in rows and all(
+        f"{end}_distance" in rows for end in ("transmitter", "receiver")
+    ):
+        rows["offset"] = (
+            "row",
+            np.abs((rows["receiver_distance"] - rows["transmitter_distance"]).values),
+        )
+    rows = complete_rows(table, rows, ["offset", "frequency"])
+    is_complex = "electric_real" in rows and "electric_imaginary" in rows
+    if (is_complex or "phase" in rows) and source.phase_convention is None:
+        cure = (
+            "Set phase_convention to lag if it grows with offset, as for exp(-iwt), or else to lead"
+        )
+        raise MissingKeyError(
+            "The sign of the phase is not stated", cure, table.path, {"phase_convention": "lag"}
+        )
+    for name in (
+        {"electric_imaginary", "phase"} & rows.keys() if source.phase_convention == "lead" else ()
+    ):
+        rows[name] = rows[name].copy(data=-rows[name].values)
+    if is_complex and "electric_amplitude" not in rows and "phase" not in rows:
+        real, imaginary = rows["electric_real"].values, rows["electric_imaginary"].values
+        amplitude, phase, _ = polar(real, imaginary, np.zeros(1))
+        rows = rows.assign(electric_amplitude=("row", amplitude), phase=("row", phase))
+    if "electric_error" in rows and "electric_amplitude" in rows:
+        relative = (
+            rows["electric_error"] / rows["electric_amplitude"].where(lambda each: each > 0)
+        ).values
+        errors = error_variables(relative, np.degrees(relative))
+        rows = rows.assign(
+            {name: ("row", *each[1:]) for name, each in errors.items() if name not in rows}
+        )
+    return rows

@@ -1,0 +1,245 @@
+"""Write a commented manifest for a folder, with a blank for whatever its files do not say."""
+
+import itertools
+import os
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from clathra.errors import ClathraError, ManifestError, listing
+from clathra.ingest.dataset import is_litter
+from clathra.ingest.document import BLANK
+from clathra.ingest.inspection import HOLE_TABLE, Inspection, inspect_files, merged
+from clathra.ingest.manifest import FILE_NAME
+from clathra.ingest.readers import detect
+from clathra.ingest.text.lines import read_head
+from clathra.schema import as_name, natural_order
+
+MAX_FILES = 10_000
+_ITERATION = re.compile(r"(.*)\.(\d+)(\.(?:resistivity|resp))")
+_SITE = """\
+# Pore water, stability and inventories need these.
+# site:
+#   seafloor_temperature: 3.5  # degrees C
+#   geothermal_gradient: 0.04  # K/m
+#   salinity: 34.5
+"""
+_PRODUCTS = """\
+# products:
+#   saturation: {method: archie, input: NAME, a: 1, m: 2, n: 2, porosity: 0.5}
+#   methane: {method: inventory, input: saturation}
+"""
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    datasets: int
+    blanks: int
+    unread: int
+
+
+def draft_manifest(folder: Path, home: Path, report: Callable[[Path], None]) -> Draft:
+    """Return the manifest of the files under `folder`, for saving in the folder `home`."""
+    groups, passed_over = _groups(_files(folder))
+    found = []
+    for group in groups:
+        report(group[0])
+        found.append((group, inspect_files(group)))
+    hole_tables = [group[0] for group, each in found if each.format == HOLE_TABLE]
+    entries, names, starts = [], set[str](), []
+    for group, inspection in found:
+        if inspection.format == HOLE_TABLE:
+            continue
+        given: dict[str, Any] = {"files": [_relative(path, home) for path in group]}
+        if hole_tables and any("holes" in each.keys for each in inspection.missing):
+            placed = inspect_files(
+                group, inspection.kind, holes=[str(each.absolute()) for each in hole_tables]
+            )
+            if placed.cube is not None and placed.is_placed:
+                inspection, given["holes"] = placed, [_relative(path, home) for path in hole_tables]
+        if inspection.cube is None:
+            # What else it lacks is unknown, so filling in its blanks might not be enough.
+            passed_over.append((group[0], _explained(inspection.error or inspection.missing[-1])))
+        else:
+            entries.append(_entry(_name(group, names), given, inspection))
+            starts += _start(inspection)
+    unread = "".join(_comment(f"{_relative(path, home)}: {why}", "") for path, why in passed_over)
+    text = "\n".join(
+        filter(
+            None,
+            [
+                _top(folder, starts),
+                _SITE,
+                "datasets:\n" + "\n".join(entries),
+                _PRODUCTS,
+                unread and f"# Not included:\n{unread}",
+            ],
+        )
+    )
+    blanks = sum(
+        line.count(BLANK) for line in text.split("\n") if not line.lstrip().startswith("#")
+    )
+    return Draft(text, len(entries), blanks, len(passed_over))
+
+
+def _files(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise ManifestError("This is not a folder", "Name the folder that holds the files", folder)
+    found: list[Path] = []
+    for root, folders, names in os.walk(folder):
+        is_store = "catalog.json" in names and "intake.yaml" in names
+        folders[:] = (
+            [] if is_store else [each for each in folders if not each.startswith((".", "__MACOSX"))]
+        )
+        paths = (
+            Path(root, name)
+            for name in names
+            if name[0] != "." and name != FILE_NAME and not is_store
+        )
+        found += [path for path in paths if path.is_file() and not is_litter(path)]
+        if len(found) > MAX_FILES:
+            raise ManifestError(
+                f"The folder is over the limit of {MAX_FILES:,} files", "Name a part of it", folder
+            )
+    if not found:
+        raise ManifestError("The folder holds no files", "Name the folder that does", folder)
+    return sorted(found, key=lambda path: natural_order(str(path)))
+
+
+def _groups(paths: list[Path]) -> tuple[list[list[Path]], list[tuple[Path, str]]]:
+    """Return the files of each dataset, and those that another stands for."""
+    families: dict[object, list[Path]] = defaultdict(list)
+    companions: dict[Path, list[Path]] = {}
+    independent = set()
+    for path in paths:
+        try:
+            reader = detect(head := read_head(path))
+            companions[path] = reader.companions(path) if reader else []
+        except ClathraError:
+            reader = None  # inspecting it gives the reason
+        family = reader.family(head) if reader and reader.family else None
+        families[(path.parent, reader.name, family) if reader and family else path].append(path)
+        independent |= {path} if reader and reader.name != "table" else set()
+    used = {each for own in companions.values() for each in own} - independent
+    superseded = dict(_other_iterations(paths, companions))
+    groups = [
+        group for group in families.values() if group[0] not in used and group[0] not in superseded
+    ]
+    return groups, [
+        (path, f"{kept.name} is another iteration, and is used")
+        for path, kept in superseded.items()
+    ]
+
+
+def _other_iterations(
+    paths: list[Path], companions: dict[Path, list[Path]]
+) -> Iterator[tuple[Path, Path]]:
+    """Of a MARE2DEM run, take the last iteration that has a sensitivity to mask it with."""
+    runs: dict[object, list[tuple[int, int, Path]]] = defaultdict(list)
+    for path in paths:
+        if found := _ITERATION.fullmatch(path.name):
+            runs[path.parent, found[1], found[3]].append(
+                (len(companions.get(path, [])), int(found[2]), path)
+            )
+    for run in runs.values():
+        *others, (_, _, kept) = sorted(run)
+        yield from ((path, kept) for _, _, path in others)
+
+
+def _relative(path: Path, home: Path) -> str:
+    return Path(os.path.relpath(path.resolve(), home.resolve())).as_posix()
+
+
+def _name(group: list[Path], taken: set[str]) -> str:
+    stems = (Path(path.name.removesuffix(".gz")).stem for path in group)
+    shared = "".join(
+        each[0]
+        for each in itertools.takewhile(lambda each: len(set(each)) == 1, zip(*stems, strict=False))
+    )
+    by_folder = group[0].name == "manifest.yaml" or (len(shared) < 3 and len(group) > 1)
+    stem = as_name(group[0].parent.stem if by_folder else shared, 60).lower() or "data"
+    numbered = (f"{stem}_{count}" if count > 1 else stem for count in range(1, len(taken) + 2))
+    taken.add(name := next(each for each in numbered if each not in taken))
+    return name
+
+
+def _explained(error: ClathraError) -> str:
+    return str(
+        ClathraError(f"line {error.line}: {error.cause}" if error.line else error.cause, error.cure)
+    )
+
+
+def _comment(text: str, indent: str) -> str:
+    """A file's own words stay within the comment, whatever characters they hold."""
+    printable = "".join(each if each.isprintable() else " " for each in text)
+    lines = textwrap.wrap(
+        printable, 96 - len(indent), break_long_words=False, break_on_hyphens=False
+    )
+    return "".join(f"{indent}# {line}\n" for line in lines)
+
+
+def _flow(value: Any) -> str:
+    return yaml.safe_dump(
+        [value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True
+    ).strip()[1:-1]
+
+
+def _blank(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _blank(each) for key, each in value.items()}
+    return [_blank(each) for each in value] if isinstance(value, list) else BLANK
+
+
+def _entry(name: str, given: dict[str, Any], inspection: Inspection) -> str:
+    facts = f"Format: {inspection.format}."
+    if inspection.labels:
+        facts += (
+            f" It becomes {len(inspection.labels)} datasets, for "
+            f"{listing(inspection.labels, 5)}; only: [...] keeps some."
+        )
+    text = f"  {_flow(name)}:\n" + _comment(facts, "    ")
+    text += "".join(
+        f"    {key}: {_flow(value)}\n" for key, value in {"kind": inspection.kind, **given}.items()
+    )
+    blanks: dict[str, Any] = {}
+    for each in inspection.missing:
+        blanks = merged(blanks, _blank(each.keys))
+    for key, value in blanks.items():
+        text += "".join(
+            _comment(_explained(each), "    ")
+            for each in inspection.missing
+            if key == next(iter(each.keys))
+        )
+        text += f"    {key}: {_flow(value)}\n"
+    if inspection.lacks_water_depth and "water_depth" not in blanks and "holes" not in blanks:
+        text += "    # water_depth: 1000  # in m; the files give none, and most products need it\n"
+    return text
+
+
+def _start(inspection: Inspection) -> list[str]:
+    """Return the first day in the data, unless a trial value went into it."""
+    guessed = any(
+        each.keys.keys() & {"date", "date_order"} or "time" in each.keys.get("columns", ())
+        for each in inspection.missing
+    )
+    times = (
+        [] if guessed or inspection.cube is None else inspection.cube.attrs.get("time_range", [])
+    )
+    return [each[:10] for each in times[:1]]
+
+
+def _top(folder: Path, starts: list[str]) -> str:
+    name = folder.resolve().name
+    start = f"{min(starts)}  # the first day in the data" if starts else f"{BLANK}  # as 2011-03-09"
+    return (
+        f"# Replace each {BLANK}, check the kinds, and run: clathra build FOLDER\n"
+        f"id: {_flow(as_name(name, 60).lower() or 'cruise')}\ntitle: "
+        f"{_flow(name or 'Cruise')}\nstart: {start}\n"
+    )

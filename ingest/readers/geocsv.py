@@ -1,0 +1,116 @@
+"""GeoCSV: a table whose units stand in '# key: value' lines, or EarthScope's lists of samples."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from clathra.arrays import Array
+from clathra.errors import ReadError
+from clathra.ingest.reader import Reader
+from clathra.ingest.recording import Channel, Recording, Segment, Stream
+from clathra.ingest.source import Source
+from clathra.ingest.table import Site, Table
+from clathra.ingest.text.cells import Heading, Row, require_numbers, tabulate
+from clathra.ingest.text.dates import single_time
+from clathra.ingest.text.delimited import opening_lines, read_layout
+from clathra.ingest.text.layout import find_layout, split_line
+from clathra.ingest.text.lines import Head, stream_lines
+from clathra.ingest.text.numbers import is_number, plain_number
+
+_KEY = re.compile(r"\s*#\s*([\w ]{1,60}?)\s*:\s*(.*)")
+
+
+def _detect(head: Head) -> bool:
+    return head.has_line(r"#\s*dataset\s*:\s*geocsv")
+
+
+def _keys(lines: list[str]) -> dict[str, str]:
+    return {found[1].lower(): found[2].strip() for line in lines if (found := _KEY.match(line))}
+
+
+def _site(keys: dict[str, str]) -> Site | None:
+    lon, lat = (plain_number(keys.get(f"{axis}_deg", "")) for axis in ("longitude", "latitude"))
+    return None if lon is None or lat is None or abs(lat) > 90 else Site(lon, lat)
+
+
+def _read(path: Path, source: Source) -> Table | Recording:
+    opening = opening_lines(path, source)
+    keys = _keys([line for _, line in opening])
+    if "sample_rate_hz" in keys and "start_time" in keys and source.kind == "series":
+        return _recording(path, source)
+    layout = find_layout(path, [row for row in opening if not row[1].startswith("#")], source)
+    units, missing = (
+        _fields(keys.get(key, ""), layout.separator) for key in ("field_unit", "field_missing")
+    )
+    if units and len(units) != len(layout.headers):
+        cause = f"field_unit lists {len(units)} units for {len(layout.headers)} columns"
+        raise ReadError(cause, "Correct that line", path)
+    units = ["" if re.search(r"(?i)unitless|iso.?8601", each) else each for each in units]
+    table = read_layout(path, source, replace(layout, units=units or layout.units))
+    for column, marker in zip(table.columns, missing, strict=False):
+        if column.is_numeric and (null := plain_number(marker)) is not None:
+            column.cells = np.where(column.values == null, np.nan, column.values)
+    table.site = _site(keys)
+    return table
+
+
+def _fields(text: str, separator: str) -> list[str]:
+    return (
+        split_line(text.replace('"', ""), separator if separator in text else ",") if text else []
+    )
+
+
+def _recording(path: Path, source: Source) -> Recording:
+    """Each stretch of each channel has a header of its own."""
+    recording, keys = Recording(path, []), dict[str, str]()
+    lines = ((number, line) for number, line in enumerate(stream_lines(path), 1) if line.strip())
+    for is_header, block in itertools.groupby(lines, lambda row: row[1].lstrip().startswith("#")):
+        if is_header:
+            keys = _keys([line for _, line in itertools.islice(block, 1000)])
+        else:
+            recording.streams.append(_stream(path, keys, _samples(block), source))
+    if not recording.streams:
+        raise ReadError("The file has no samples", "Copy it again", path)
+    return recording
+
+
+def _samples(block: Iterator[tuple[int, str]]) -> Iterator[Row]:
+    for index, (number, line) in enumerate(block):
+        cell = re.split(r"[,|\t;]", line)[-1].strip()
+        if index or is_number(cell):
+            yield number, [cell]
+
+
+def _stream(path: Path, keys: dict[str, str], rows: Iterator[Row], source: Source) -> Stream:
+    table = tabulate(path, [Heading("Sample")], lambda: rows, source)
+    require_numbers(table)
+    start, rate = (
+        single_time(keys.get("start_time", "")),
+        plain_number(keys.get("sample_rate_hz", "")),
+    )
+    if start is None or rate is None or not 1e-5 <= rate <= 1e8:
+        raise table.error(
+            0, "The samples have no start_time or sample_rate_hz", "Correct the header"
+        )
+    if (plain_number(keys.get("sample_count", "")) or table.lines.size) != table.lines.size:
+        cause = (
+            f"There are {table.lines.size:,} samples, but sample_count is {keys['sample_count']}"
+        )
+        raise table.error(-1, cause, "Copy the file again")
+    cells = table.columns[0].cells
+
+    def read(first: int, end: int) -> Array:
+        return np.asarray(cells[first:end])[:, None]
+
+    *station, name = keys.get("sid", "sample").split("_", 2)
+    units = re.split(r"[,|\t;]", keys.get("field_unit", "count"))[-1].strip()
+    channel = Channel(name.strip("_") or "sample", "count" if units.lower() == "counts" else units)
+    segment = Segment(int(start.astype("int64")), table.lines.size, read)
+    return Stream((channel,), rate, np.dtype(float), [segment], "-".join(station), _site(keys))
+
+
+READER = Reader("geocsv", 1, ("series", "cast", "log", "core", "picks"), _detect, _read)

@@ -1,0 +1,119 @@
+"""Open a netCDF file lazily, refuse a damaged one, and tell its axes apart."""
+
+import re
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.errors import ReadError
+from clathra.ingest.text.lines import read_bytes, unpacked
+
+_DEFAULT_FILL = 9.9e36  # what netCDF holds where nothing was written
+# Each axis by the name, the standard name and the units of its coordinate; s is along a line.
+_AXES = {
+    "s": r"distance\w*|dist|along\w*|profile|station|cdp|trace",
+    "x": r"x|lon|long|longitude|east|easting|projection_x_coordinate|degrees?_?e(ast)?",
+    "y": r"y|lat|latitude|north|northing|projection_y_coordinate|degrees?_?n(orth)?",
+    "z": r"z|depth\w*|mbsf|elevation|height|altitude|lev|level|layer",
+}
+
+
+def open_file(path: Path) -> xr.Dataset:
+    try:
+        with unpacked(path) as plain, warnings.catch_warnings(action="ignore"):
+            _check_whole(plain)
+            file = xr.open_dataset(
+                plain.absolute(), engine="netcdf4", decode_times=False, cache=False
+            )
+            file = _with_times(file)
+            return file if plain == path else file.load()
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        IndexError,
+        KeyError,
+        RuntimeError,
+        MemoryError,
+        ArithmeticError,
+        AttributeError,
+    ) as error:
+        raise _damaged(path, error) from error
+
+
+def _damaged(path: Path, error: Exception) -> ReadError:
+    cause = (
+        "The netCDF file is damaged or cut short: "
+        f"{getattr(error, 'strerror', None) or str(error)[:200]}"
+    )
+    return ReadError(cause, "Copy it again", path)
+
+
+def _check_whole(path: Path) -> None:
+    """The netCDF library reads zeros past the end of a classic file. SciPy's reader refuses."""
+    if read_bytes(path, 4) in (b"CDF\x01", b"CDF\x02"):
+        with path.open("rb") as file:
+            scipy.io.netcdf_file(file, mmap=True).close()
+
+
+def _with_times(file: xr.Dataset) -> xr.Dataset:
+    """Decode each time that can be. One on another calendar stays numbers."""
+    coder = xr.coders.CFDatetimeCoder(use_cftime=False, time_unit="ns")
+    for name, variable in list(file.variables.items()):
+        if " since " in str(variable.attrs.get("units")):
+            try:
+                file[name] = coder.decode(variable).load()
+            except (ValueError, OverflowError):
+                continue
+    return file
+
+
+def axis_of(file: xr.Dataset, dimension: Hashable) -> str:
+    """Return x, y, z, s, or ? for a dimension that is none of them."""
+    labels = file[dimension].attrs if dimension in file.variables else {}
+    for word in (dimension, *(labels.get(key, "") for key in ("standard_name", "units", "axis"))):
+        for axis, pattern in _AXES.items():
+            if re.fullmatch(pattern, str(word), re.IGNORECASE):
+                return axis
+    return "z" if "positive" in labels else "?"
+
+
+@dataclass(frozen=True, eq=False)
+class Lazy:
+    """A variable that NumPy and Dask can read, and that names its file if it cannot be."""
+
+    path: Path
+    variable: xr.Variable
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.variable.dtype)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.variable.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.variable.ndim
+
+    def __getitem__(self, part: Any) -> Array:
+        try:
+            values = self.variable[part].values
+        except (OSError, RuntimeError, ValueError, TypeError) as error:
+            raise _damaged(self.path, error) from error
+        return (
+            np.where(np.abs(values) < _DEFAULT_FILL, values, np.nan)
+            if values.dtype.kind == "f"
+            else values
+        )
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self[...]

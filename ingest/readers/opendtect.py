@@ -1,0 +1,29 @@
+"""Horizons exported from OpendTect with a header that names one column in each line."""
+
+import re
+from pathlib import Path
+
+from clathra.ingest.reader import Reader
+from clathra.ingest.source import Source
+from clathra.ingest.table import Table
+from clathra.ingest.text.delimited import opening_lines, read_layout
+from clathra.ingest.text.layout import stated_layout
+from clathra.ingest.text.lines import Head
+
+_NAME = re.compile(r"#\s*\d+:\s*(.*\S)\s*")
+
+
+def _detect(head: Head) -> bool:
+    return bool(re.match(r"(?i)\s*#\s*1:\s*(x|inline|line name)\s*#\s*2:", head.text))
+
+
+def _read(path: Path, source: Source) -> Table:
+    opening = opening_lines(path, source)
+    names = [found[1] for _, line in opening if (found := _NAME.fullmatch(line))]
+    table = read_layout(path, source, stated_layout(path, opening, source.header or names))
+    for column in table.columns:
+        column.units = column.units or ("m" if column.name.upper() in ("X", "Y") else "")
+    return table
+
+
+READER = Reader("opendtect", 1, ("picks", "grid"), _detect, _read)

@@ -1,0 +1,116 @@
+"""Bathymetry, a horizon or seafloor temperature as a GeoTIFF or an Esri ASCII grid."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyproj
+import xarray as xr
+
+from clathra.errors import ReadError
+from clathra.grids import crs_text
+from clathra.ingest.assembly.grids import assemble_raster, check_cells
+from clathra.ingest.reader import Reader
+from clathra.ingest.source import Source
+from clathra.ingest.text.lines import (
+    MAX_BYTES,
+    Head,
+    read_head,
+    read_lines,
+    stream_lines,
+    temporary_copy,
+    unpacked,
+)
+
+_HEADER_KEY = re.compile(r"(?i)ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value")
+_NUMBER = re.compile(r"(?i)[+-]?(\d+([.,]\d*)?|\.\d+)(e[+-]?\d+)?|nan")
+_TIFF = re.compile(rb"II[*+]\x00|MM\x00[*+]")
+
+
+def _is_text(head: Head) -> bool:
+    return bool(re.match(r"(?i)\s*(ncols|nrows)\s+\d+\s", head.text))
+
+
+def _detect(head: Head) -> bool:
+    return bool(_TIFF.match(head.content)) or _is_text(head)
+
+
+def _companions(path: Path) -> list[Path]:
+    plain = path.with_name(path.name.removesuffix(".gz") or path.name)
+    beside = [
+        *map(plain.with_suffix, (".prj", ".PRJ", ".tfw")),
+        path.with_name(f"{path.name}.aux.xml"),
+    ]
+    return [each for each in beside if each.is_file()]
+
+
+def _read(path: Path, source: Source) -> xr.Dataset:
+    is_text = _is_text(read_head(path))
+    with temporary_copy(path, _checked_text(path)) if is_text else unpacked(path) as plain:
+        raster = _open(path, plain, "AAIGrid" if is_text else "GTiff")
+    crs = crs_text(raster.rio.crs) if raster.rio.crs else _projection_file(path)
+    return assemble_raster(path, raster.rename("band 1"), crs, source)
+
+
+def _checked_text(path: Path) -> Iterator[bytes]:
+    """GDAL reads a damaged number in an ASCII grid as 0, and ignores extra ones, without a word."""
+    header: dict[str, str] = {}
+    count = 0
+    for number, line in enumerate(stream_lines(path, max_bytes=MAX_BYTES), 1):
+        words = line.split()
+        if not count and len(words) == 2 and _HEADER_KEY.fullmatch(words[0]):
+            header[words[0].lower()], values = words[1], words[1:]
+        else:
+            count, values = count + len(words), words
+        if wrong := next((word for word in values if not _NUMBER.fullmatch(word)), None):
+            raise ReadError(f"'{wrong[:60]}' is not a number", "Correct it", path, number)
+        yield f"{' '.join(words).replace(',', '.')}\n".encode() if words else b""
+    stated = [float(header.get(key, "0").replace(",", ".")) for key in ("nrows", "ncols")]
+    check_cells(path, stated[0] * stated[1])
+    if count != stated[0] * stated[1]:
+        cause = (
+            f"The grid has {count:,} values, but its header states {stated[0]:g} by {stated[1]:g}"
+        )
+        raise ReadError(cause, "Copy it again", path)
+
+
+def _projection_file(path: Path) -> str | None:
+    file = next((each for each in _companions(path) if each.suffix.lower() == ".prj"), None)
+    try:
+        return crs_text(pyproj.CRS("\n".join(read_lines(file)).strip())) if file else None
+    except pyproj.exceptions.CRSError as error:
+        raise ReadError("The CRS cannot be read", "Move the file away and set crs", file) from error
+
+
+def _open(path: Path, plain: Path, driver: str) -> Any:
+    import rasterio
+    import rioxarray
+
+    try:
+        # Naming the driver keeps GDAL from following a file that points to others.
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(AAIGRID_DATATYPE="Float64"),
+            rasterio.open(plain, driver=driver) as file,
+        ):
+            _check_layout(path, file)
+            raster: Any = rioxarray.open_rasterio(file, mask_and_scale=True)
+            return raster.squeeze("band", drop=True).load()
+    except (rasterio.errors.RasterioError, ValueError) as error:
+        raise ReadError(f"The grid cannot be read: {error}", "Copy it again", path) from error
+
+
+def _check_layout(path: Path, file: Any) -> None:
+    check_cells(path, file.width * file.height)
+    if file.count != 1:
+        cure = "Export the values as one band; a coloured picture of them will not do"
+        raise ReadError(f"The grid has {file.count} bands", cure, path)
+    if file.transform.is_degenerate:
+        raise ReadError("The cells have no size", "Correct the header", path)
+    if file.transform.is_identity or file.transform.b or file.transform.d:
+        raise ReadError("The grid is rotated, or has no position", "Warp it to north-up", path)
+
+
+READER = Reader("raster", 1, ("grid",), _detect, _read, _companions)

@@ -1,0 +1,33 @@
+"""Latitudes and longitudes as people write them."""
+
+import re
+
+_ANGLE = re.compile(
+    r"""(?P<before>[NSEW])?\s*(?P<sign>[+\-−])?(?P<degrees>\d{1,3}(?:[.,]\d+)?)
+    (?:[°º˚\ufffdd:\s-]+(?P<minutes>\d{1,2}(?:[.,]\d+)?)
+    (?:['\u2032\u2019m:\s]+(?P<seconds>\d{1,2}(?:[.,]\d+)?))?)?
+    [°º˚\ufffd'"\u2032\u2033\u2019\s]*(?P<after>[NSEW])?""",
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
+)
+_HEMISPHERES = {"lat": "NS", "lon": "EW"}
+_LARGEST = {"lat": 90, "lon": 360}
+
+
+def degrees(text: str, axis: str) -> float | None:
+    """Read -44.88, '44 53.03 S' or 44°53'01"S as a 'lat' or 'lon', or else give None."""
+    found = _ANGLE.fullmatch(text.strip()[:60])
+    if not found:
+        return None
+    letters = ((found["before"] or "") + (found["after"] or "")).upper()
+    written = [found[key] for key in ("degrees", "minutes", "seconds") if found[key]]
+    parts = [float(each.replace(",", ".")) for each in written]
+    # 60 minutes occur in tables that rounded them.
+    if any(part % 1 for part in parts[:-1]) or any(part > 60 for part in parts[1:]):
+        return None
+    if letters and (len(letters) > 1 or letters not in _HEMISPHERES[axis]):
+        return None
+    is_negative = found["sign"] in ("-", "−")
+    size: float = sum(part / 60**place for place, part in enumerate(parts))
+    if size > _LARGEST[axis] or (is_negative and letters in ("N", "E")):
+        return None
+    return -size if is_negative or letters in ("S", "W") else size

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+import segyio
+
+from clathra.errors import ReadError
+
+from samples import LINE
+from support import GEOD, remarks, shared
+
+MILLISECONDS = {"two_way_time": {"name": "Z", "units": "ms"}}
+
+
+def test_public_sub_bottom_line_in_arc_seconds(read):
+    found = read(shared("data/seismic/segy/20180312135640.seg"), kind="seismic")
+    assert found["amplitude"].shape == (177, 400)
+    assert (found["lon"][0], found["lat"][0]) == pytest.approx((-91.63484, 17.12654), abs=1e-5)
+    assert (found["two_way_time"][1], found["seafloor_depth"][0]) == pytest.approx((66e-6, 19))
+    raw = np.frombuffer(shared("data/seismic/segy/20180312135640.seg").read_bytes()[3600:], ">i2")
+    np.testing.assert_array_equal(found["amplitude"], raw.reshape(177, 520)[:, 120:])
+
+
+def test_public_cube_whose_trace_headers_miscount(read):
+    found = read(shared("data/seismic/segy/f3.sgy"), kind="seismic", crs="EPSG:23031")
+    assert (found["amplitude"].shape, found["two_way_time"][0]) == ((414, 75), 0.004)
+    assert (found["easting"][0], found["lat"][0]) == pytest.approx((620197.2, 54.8), abs=0.05)
+    assert "3-D survey" in remarks(found, "warnings")
+    with pytest.raises(ReadError, match="cannot be read"):
+        read(shared("data/seismic/segy/f3.sgy").read_bytes()[:-100], kind="seismic")
+
+
+def segy(path, traces, delays, endian="big"):
+    layout = segyio.spec()
+    layout.samples, layout.tracecount, layout.format, layout.endian = (
+        np.arange(len(traces[0])) * 2,
+        len(traces),
+        5,
+        endian,
+    )
+    with segyio.create(path, layout) as file:
+        for at, (trace, delay) in enumerate(zip(traces, delays, strict=True)):
+            file.header[at], file.trace[at] = {segyio.su.delrt: delay}, np.array(trace, "float32")
+    return path
+
+
+@pytest.mark.parametrize("endian", ["big", "little"])
+def test_a_changing_delay_keeps_each_sample_at_its_time(read, tmp_path, endian):
+    found = read(
+        segy(tmp_path / "a.sgy", [[1, 2, 3], [4, 5, 6]], [100, 104], endian), kind="seismic", **LINE
+    )
+    assert found["two_way_time"].values == pytest.approx([0.1, 0.102, 0.104, 0.106, 0.108])
+    np.testing.assert_equal(
+        found["amplitude"].values, [[1, 2, 3, np.nan, np.nan], [np.nan, np.nan, 4, 5, 6]]
+    )
+
+
+def test_velocities_in_depth(read, tmp_path):
+    file = segy(tmp_path / "v.sgy", [[1.5, 2, 0], [1.5, 2.5, 3]], [0, 0])
+    found = read(file, kind="seismic", domain="depth", columns={"vp": {"units": "km/s"}}, **LINE)
+    np.testing.assert_equal(found["vp"].values, [[1500, 2000, np.nan], [1500, 2500, 3000]])
+    assert found["z"].values.tolist() == [0, 2, 4]
+    with pytest.raises(ReadError, match="no unit of velocity"):
+        read(file, kind="seismic", columns={"vp": {}}, **LINE)
+
+
+def test_public_velocity_picks_by_cdp(read):
+    found = read(
+        shared("data/seismic/picks/vnmo_raw_RIV6.dat"), kind="picks", cdps=[1, 601], **LINE
+    )
+    assert (found.sizes["pick"], found["two_way_time"][0], found["rms_velocity"][0]) == (
+        160,
+        pytest.approx(0.7),
+        2899,
+    )
+    assert found["distance"][-1] == pytest.approx(GEOD.inv(10, 20, 10.01, 20)[2] * 514 / 600)
+
+
+def test_public_horizons_with_and_without_a_header(read):
+    keys = {"kind": "picks", "crs": "EPSG:23031", "columns": MILLISECONDS}
+    named = read(shared("data/seismic/horizons/*Multi-line-header.dat"), **keys)
+    header = ["X [m]", "Y [m]", "Z", "amplitude", "correlation", "seed", "order"]
+    bare = read(shared("data/seismic/horizons/*NULLs.dat"), header=header, **keys)
+    for found in (named, bare):
+        assert (found.sizes["pick"], found["two_way_time"][0]) == (829, pytest.approx(0.6486175))
+    assert np.isnan(bare["correlation"][0])
+    gridded = read(
+        shared("data/seismic/horizons/*Multi-line-header.dat"), **keys | {"kind": "grid"}
+    )
+    assert gridded["two_way_time"].median() == pytest.approx(
+        named["two_way_time"].median(), abs=1e-3
+    )
+
+
+def test_a_z_column_is_not_guessed(read):
+    with pytest.raises(ReadError, match="No column says how deep the picks are"):
+        read(shared("data/seismic/horizons/*Multi-line-header.dat"), kind="picks", crs="EPSG:23031")

@@ -1,0 +1,123 @@
+import json
+import re
+import shutil
+
+import pytest
+
+from samples import TABLE, TEXT_FORMATS
+from support import Project, clathra, shared, stac_problems
+
+FILLED = {
+    "position": "{lon: 10, lat: 20}",
+    "line": "[[10, 20], [10.2, 20]]",
+    "crs": "EPSG:23031",
+    "cdps": "[1, 600]",
+    "start": "2011-03-09",
+}
+MIXED = (
+    "cores/geotek-mscl/EXPD_MSCL_20200626_part1.out",
+    "cores/pangaea",
+    "grids/tut_bathy.nc",
+    "logs/dlis-damaged",
+    "logs/las/sample_3.0.las",
+    "logs/ldeo-995B",
+    "logs/merged/1250F.csv",
+    "models/mare2dem-triaxial",
+    "models/occam1d",
+    "models/res2dinv/sample.INV",
+    "seismic/picks",
+    "seismic/segy/f3.sgy",
+    "series/cnv/sta0860.cnv",
+    "series/miniseed/gaps.mseed",
+    "series/nmea/NBP1406_s330-2014-08-01",
+    "soundings/scarborough",
+    "soundings/seafloor_vector.csemx",
+)
+
+
+def inspected(path, *options):
+    return json.loads(clathra("inspect", path, "--json", *options).stdout)
+
+
+@pytest.mark.parametrize("name", sorted(TEXT_FORMATS.keys() - {"seabird-cast"}))
+def test_format_and_kind_come_from_the_content(tmp_path, name):
+    text, keys = TEXT_FORMATS[name]
+    (tmp_path / "file").write_text(text, "utf-8")
+    found = inspected(tmp_path / "file")
+    assert (found["kind"], found["error"]) == (keys["kind"], None)
+    assert found["format"].split("-")[0] == name.split("-")[0].replace("dship", "table")
+
+
+def test_inspect_says_how_columns_convert_and_all_that_is_missing(tmp_path):
+    (tmp_path / "a.csv").write_text("depth,VCO [km/s],Lith\x1b[2J\n1,1.5,mud\n2,1.6,sand\n")
+    done = clathra("inspect", tmp_path / "a.csv")
+    assert done.exit_code == 0
+    assert re.search(r"VCO +km/s +vp +m/s +× 1000 +1500 to 1600", done.stdout)
+    assert "\x1b" not in done.stdout
+    found = inspected(tmp_path / "a.csv")
+    assert [each["keys"] for each in found["missing"]] == [
+        ["columns"],
+        ["position"],
+        ["water_depth"],
+    ]
+    assert found["bbox"] is None
+
+
+def test_inspect_fails_on_a_damaged_file(tmp_path):
+    (tmp_path / "a.csv").write_text(TABLE.replace("2.5", "2.x"))
+    done = clathra("inspect", tmp_path / "a.csv")
+    assert done.exit_code == 1
+    assert "line 3: '2.x'" in done.stderr
+    assert clathra("inspect", tmp_path / "b.csv").exit_code == 2
+
+
+def filled(text):
+    for key, value in FILLED.items():
+        text = re.sub(rf"(?m)^( *{key}): .*FILL_IN.*", rf"\1: {value}", text)
+    return text.replace("{depth: {units: FILL_IN}}", "{depth: {units: m}}")
+
+
+def test_a_folder_of_public_files_builds_once_its_blanks_are_filled(tmp_path):
+    project = Project(tmp_path, "mixed")
+    for each in (shared(f"data/{name}") for name in MIXED):
+        (shutil.copytree if each.is_dir() else shutil.copy)(each, project.folder / each.name)
+    assert clathra("init", project.folder).exit_code == 0
+    manifest = project.folder / "cruise.yaml"
+    text = manifest.read_text()
+    refused = project.run("build", manifest)
+    assert refused.exit_code == 2
+    assert "this is still FILL_IN" in refused.stderr
+    assert "DLIS file is damaged" in text
+    manifest.write_text(filled(text))
+    done = project.run("build", manifest, "--debug")
+    assert done.exit_code == 0, done.stderr
+    kinds = {each.kind for each in project.store.entries()}
+    assert kinds == {
+        "series",
+        "cast",
+        "log",
+        "core",
+        "soundings",
+        "model",
+        "picks",
+        "seismic",
+        "grid",
+    }
+    assert len(project.store.entry("mixed/164-995b").recipe["files"]) == 5
+    assert list(stac_problems(project.location)) == []
+    for name in project.store.names():
+        assert project.store.open(name).compute().attrs["dataset"] == name
+        assert project.run("show", name).exit_code == 0
+
+
+def test_init_keeps_odd_names_as_text_and_never_overwrites(tmp_path):
+    project = Project(tmp_path, "odd")
+    project.write("a: [b] #1*.csv", TABLE)
+    project.write("notes.txt", "x\u2028products: {p: 1}\x85,y\n1,2\n")
+    clathra("init", project.folder)
+    manifest = project.folder / "cruise.yaml"
+    manifest.write_text(text := filled(manifest.read_text()))
+    assert project.run("build", manifest).exit_code == 0
+    assert project.store.names() == ["odd/a-b-1"]
+    assert clathra("init", project.folder).exit_code == 2
+    assert manifest.read_text() == text
