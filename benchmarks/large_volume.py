@@ -4,31 +4,17 @@ The volumes are gridded from the synthetic demo survey. Needs about 3 GB of disk
 Run: .venv/bin/python benchmarks/large_volume.py
 """
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import yaml
+from timing import clathra
 
 from clathra.catalog import Store
 from clathra.services.demo.survey import write_survey
 
 # Horizontal spacing in metres, with 100 levels.
 SPACINGS = (18.4, 5.82)
-
-
-def clathra(*arguments: str | Path) -> tuple[float, float]:
-    """Return the seconds and the peak GB of one run of the program, all its threads together."""
-    start = time.perf_counter()
-    command = [Path(sys.executable).with_name("clathra"), *arguments]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"clathra {' '.join(map(str, arguments))} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 
 def measure(folder: Path, spacing: float) -> tuple[int, float]:

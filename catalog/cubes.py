@@ -44,8 +44,10 @@ def block_shape(sizes: Mapping[Hashable, int]) -> dict[Hashable, int]:
     return {dimension: min(size, shard) for (dimension, size), (_, shard) in lengths}
 
 
-def _encoding(variable: xr.Variable) -> dict[str, Any]:
-    encoding: dict[str, Any] = {"compressors": [BloscCodec(cname="zstd", clevel=3), Crc32cCodec()]}
+def _encoding(name: Hashable, variable: xr.Variable) -> dict[str, Any]:
+    # On evenly spaced times LZ4 is both smaller and several times faster.
+    codec = BloscCodec(cname="lz4") if name == "time" else BloscCodec(cname="zstd", clevel=3)
+    encoding: dict[str, Any] = {"compressors": [codec, Crc32cCodec()]}
     if variable.dtype.kind == "M":
         encoding |= _TIME_LABELS | {"dtype": "int64"}
     if not variable.ndim:
@@ -75,7 +77,7 @@ def write_cube(cube: xr.Dataset, target: ZarrStore) -> None:
                 )
         elif variable.dtype.kind == "U" and not isinstance(variable, xr.IndexVariable):
             variable.data = variable.data.astype(object)  # fixed-width text is not in Zarr v3
-    encoding = {name: _encoding(variable) for name, variable in cube.variables.items()}
+    encoding = {name: _encoding(name, variable) for name, variable in cube.variables.items()}
     cube.to_zarr(
         target,
         mode="w",

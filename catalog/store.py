@@ -8,7 +8,9 @@ CRUISE/DATASET/VERSION/              item.json, checksums.sha256, data.zarr; nev
 """
 
 import hashlib
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from typing import Any
 
@@ -165,12 +167,15 @@ class Store:
                 return
 
     def _checksums(self, folder: str) -> tuple[bytes, int]:
-        lines, size = [], 0
-        for path in self._storage.walk(f"{folder}/{stac.CUBE}"):
+        def measure(path: str) -> tuple[str, int]:
             content = self._storage.read(f"{folder}/{stac.CUBE}/{path}") or b""
-            lines.append(f"{hashlib.sha256(content).hexdigest()}  {stac.CUBE}/{path}\n")
-            size += len(content)
-        return "".join(lines).encode(), size
+            return f"{hashlib.sha256(content).hexdigest()}  {stac.CUBE}/{path}\n", len(content)
+
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            lines, sizes = zip(
+                *pool.map(measure, self._storage.walk(f"{folder}/{stac.CUBE}")), strict=True
+            )
+        return "".join(lines).encode(), sum(sizes)
 
     def _is_published(self, parts: list[str]) -> bool:
         match parts:

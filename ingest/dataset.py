@@ -83,6 +83,11 @@ class SourceFiles:
                 path: reader.read(path, raw.for_file(source, index, len(self.formats)))
                 for index, (path, reader) in enumerate(self.formats.items())
             }
+            notes += [
+                f"{path.name}: the text is not Unicode, and is read as Windows-1252"
+                for path in self.formats
+                if not source.recording and read_head(path, source.sheet).is_legacy_text
+            ]
             found = makers(contents, source, self.hole_tables, fixes)
         return {label: functools.partial(self._make, make, notes) for label, make in found.items()}
 

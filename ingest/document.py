@@ -36,7 +36,9 @@ class Document:
     def load(cls, path: Path) -> "Document":
         document = cls(path)
         try:
-            root = yaml.compose("\n".join(read_lines(path, MAX_BYTES)), yaml.SafeLoader)
+            # Text copied from a web page has no-break spaces, which YAML takes for letters.
+            text = "\n".join(read_lines(path, MAX_BYTES)).replace("\xa0", " ")
+            root = yaml.compose(text, yaml.SafeLoader)
         except ReadError as error:
             raise ManifestError(error.cause, error.cure, path, error.line) from error
         except (yaml.YAMLError, RecursionError) as error:

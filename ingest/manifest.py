@@ -9,6 +9,7 @@ from clathra.catalog.records import Cruise, Text
 from clathra.errors import ManifestError, suggest
 from clathra.ingest.document import Document, Keys
 from clathra.ingest.source import KINDS_OF_KEY, Source
+from clathra.ingest.text.dates import single_time
 from clathra.parameters import Site
 from clathra.schema import (
     Name,
@@ -39,8 +40,15 @@ class _Outline(Cruise):
     def expand(cls, value: Any) -> Any:
         if isinstance(value, Mapping):
             empty = [key for key in ("site", "datasets", "products") if value.get(key, "") is None]
-            return {key: each for key, each in value.items() if key not in empty}
+            value = {key: each for key, each in value.items() if key not in empty}
+            return value | {key: _iso_date(value[key]) for key in ("start", "end") if key in value}
         return value
+
+
+def _iso_date(value: Any) -> Any:
+    """Accept a day in any spelling that has one meaning, such as 9 March 2011."""
+    day = single_time(value) if isinstance(value, str) and ":" not in value else None
+    return value if day is None else str(day.astype("datetime64[D]"))
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,7 @@ class RawRecording(Settings):
 
 
 class Source(Settings):
-    kind: SourceKind
+    kind: Annotated[SourceKind, BeforeValidator(lambda kind: str(kind).lower())]
     files: Texts
     format: str | None = None
     sheet: Text | None = None

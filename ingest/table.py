@@ -62,6 +62,7 @@ class Table:
     columns: list[Column]
     lines: Array  # the line in the file of each row; 0 in a binary file
     nulls: list[float] = field(default_factory=list)  # as the file declares them
+    decimal: str | None = None  # the mark that its cells prove
     hole: str | None = None
     site: Site | None = None
     crs: str | None = None

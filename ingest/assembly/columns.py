@@ -16,7 +16,7 @@ from clathra.vocabulary import VOCABULARY, attributes, column_names
 _RESERVED = {
     *VOCABULARY,
     *("line", "table", "row", "cell", "track", "statistic", "measured_by", "x", "y"),
-    *("time", "station", "datum", "trace", "pick", "segment", "fix", "spatial_ref"),
+    *("time", "datum", "trace", "pick", "segment", "fix", "spatial_ref"),
 }
 
 Chosen = dict[int, str]  # the variable of the column at each position

@@ -15,7 +15,8 @@ from clathra.ingest.text.numbers import null_words, plain_number
 from clathra.units import Conversion, conversion
 from clathra.vocabulary import ELECTRODES, VOCABULARY
 
-WELL_KNOWN_NULLS = (-999.25, -999.0, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, 1e30, -1e30)
+WELL_KNOWN_NULLS = (-999.25, -999.0, -999.99, -9999.0, -9999.25, -9999.99, -99999.0)
+HUGE = 1e30  # and above: no measurement, but a fill value
 OTHER_DATUM = re.compile(
     r"mbrf|mbsl|[wld]rf$|sea.?(level|surface)|rig.?floor|subsea|tvdss", re.IGNORECASE
 )
@@ -30,7 +31,7 @@ _OUT_OF_SEQUENCE = 3  # usual steps
 
 
 def masked(values: Array, declared: Sequence[float], variable: str | None) -> Array:
-    null = np.isin(values, [*declared, *WELL_KNOWN_NULLS])
+    null = np.isin(values, [*declared, *WELL_KNOWN_NULLS]) | (np.abs(values) >= HUGE)
     if variable in _INDEXES and null.any():
         null &= ~_in_sequence(values, null)
     return np.where(null, np.nan, values)

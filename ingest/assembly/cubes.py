@@ -10,7 +10,7 @@ from clathra.arrays import Array
 from clathra.errors import MissingKeyError, ReadError
 from clathra.grids import cell_areas
 from clathra.ingest.assembly.columns import choose_columns, labels_of, name_columns, variable_names
-from clathra.ingest.assembly.conversions import OTHER_DATUM, converter, declared_nulls, masked
+from clathra.ingest.assembly.conversions import HUGE, OTHER_DATUM, converter, declared_nulls, masked
 from clathra.ingest.assembly.grids import assemble_raster, empty_grid
 from clathra.ingest.assembly.stations import STATION_COLUMNS, stack_on_line
 from clathra.ingest.source import Source
@@ -181,7 +181,7 @@ def _properties(table: Table, raw: xr.Dataset, source: Source) -> dict[str, xr.V
 
 
 def _cleaned(block: Array, nulls: list[float], convert: Conversion | None) -> Array:
-    values = masked(np.where(np.abs(block) < 1e30, block, np.nan).astype(float), nulls, None)
+    values = masked(block.astype(float), nulls, None)
     return convert(values) if convert else values
 
 
@@ -189,7 +189,7 @@ def _sample(array: xr.Variable) -> Array:
     found = [np.array([np.nan])]
     for block in array.data.blocks:
         values = np.asarray(block, float).ravel()
-        found.append(values[np.abs(values) < 1e30])
+        found.append(values[np.abs(values) < HUGE])
         if sum(each.size for each in found) > _SAMPLE:
             break
     return np.concatenate(found)

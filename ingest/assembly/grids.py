@@ -13,7 +13,7 @@ from clathra.errors import MissingKeyError, ReadError
 from clathra.geometry import transform
 from clathra.grids import footprint_text, grid_coordinates, outline
 from clathra.ingest.assembly.columns import find_column, name_columns, suggest_meanings
-from clathra.ingest.assembly.conversions import declared_nulls, masked
+from clathra.ingest.assembly.conversions import HUGE, declared_nulls, masked
 from clathra.ingest.assembly.rows import complete_rows, crs_of
 from clathra.ingest.source import ColumnChoice, Source
 from clathra.ingest.table import Column, Table
@@ -66,7 +66,7 @@ def _even(path: Path, centres: Array) -> tuple[Array, float]:
     if centres.size < 2 or not (np.isfinite(centres).all() and centres[-1] > centres[0]):
         raise ReadError("The grid is under two cells wide, or has no size", "Correct it", path)
     even, step = np.linspace(centres[0], centres[-1], centres.size, retstep=True)
-    noise = np.spacing(np.abs(centres).max().astype("float32"))
+    noise = np.abs(centres).max() * np.finfo("float32").eps.item()
     if np.abs(centres - even).max() > min(max(_EVEN * step, noise), step / 4):
         raise ReadError("The cells are not evenly spaced", "Resample it to an even grid", path)
     return even, float(step)
@@ -93,7 +93,7 @@ def assemble_raster(
 
 def _without_nulls(path: Path, values: Array, source: Source, notes: list[str]) -> Array:
     stated = [each for each in map(plain_number, source.null_values) if each is not None]
-    null = (np.abs(values) >= 1e30) | np.isin(values, [*_NULLS, *stated])
+    null = (np.abs(values) >= HUGE) | np.isin(values, [*_NULLS, *stated])
     if null.any():
         notes.append(f"{null.sum():,} cells hold a null that the file does not declare")
     values = np.where(null, np.nan, values).astype(float)

@@ -109,7 +109,8 @@ def _sites_of(table: Table) -> tuple[dict[str, Site], set[str]]:
 
 def _water(table: Table) -> list[float | None]:
     column = _named(table, _WATER)
-    convert = column and conversion(column.units or "m", "m")
+    # JAMSTEC's table has a row of format codes, such as B12.2, where units would be.
+    convert = column and conversion(re.sub(r"^[A-Z][\d.]+$", "", column.units) or "m", "m")
     if column is None or not convert:
         return [None] * table.lines.size
     stated = map(plain_number, _text(column))

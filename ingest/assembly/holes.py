@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from clathra.errors import MissingKeyError, ReadError, listing
@@ -24,6 +25,7 @@ from clathra.kinds import time_attribute
 from clathra.vocabulary import PROPERTIES
 
 SITE_COLUMNS = ("lon", "lat", "seafloor_depth")
+_REPLICATES = 0.05
 _MEASURED = (*PROPERTIES, "conductivity", "pressure", "two_way_time")
 
 
@@ -41,6 +43,8 @@ def assemble_hole(tables: Sequence[Table], source: Source) -> xr.Dataset:
     hole = stack_rows(tables, parts).sortby("depth")
     if source.kind == "log":
         check_layers_apart(tables, hole)
+    elif "chloride" in hole:
+        _check_replicates(tables[0], hole)
     hole = hole.drop_vars(["line", "table"]).swap_dims(row="depth")
     hole = hole.set_coords(list(depths)).assign_coords(place)
     if times := [table.time for table in tables if table.time is not None]:
@@ -51,6 +55,17 @@ def assemble_hole(tables: Sequence[Table], source: Source) -> xr.Dataset:
 def apart_from_site(rows: xr.Dataset) -> xr.Dataset:
     """Keep the position of each row beside that of the whole."""
     return rows.rename({name: f"sample_{name}" for name in SITE_COLUMNS if name in rows})
+
+
+def _check_replicates(table: Table, core: xr.Dataset) -> None:
+    """A few per cent of chloride are a few per cent of hydrate."""
+    by_depth = pd.Series(core["chloride"].values).groupby(core["depth"].values)
+    apart = (by_depth.max() - by_depth.min() > _REPLICATES * by_depth.max()).loc[lambda each: each]
+    if len(apart):
+        table.warn(
+            f"samples of one depth differ in chloride by over {_REPLICATES:.0%} "
+            f"at {len(apart)} depths, from {apart.index[0]:g} m"
+        )
 
 
 def _is_layered(hole: xr.Dataset) -> bool:

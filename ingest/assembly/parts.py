@@ -13,6 +13,7 @@ from clathra.ingest.assembly.columns import find_column
 from clathra.ingest.assembly.hole_tables import hole_key, hole_labels, label_column
 from clathra.ingest.source import Source
 from clathra.ingest.table import Site, Table
+from clathra.ingest.text.numbers import NumberParser, null_words
 
 WHOLE = ""  # the label of a dataset that is not parted
 MAX_PARTS = 5000
@@ -49,7 +50,7 @@ def part_tables(
     for table, own in zip(tables, labels, strict=True):
         for label, rows in pd.Series(own).groupby(own).indices.items():
             if label in parts:
-                parts[label].append(_without_empty_columns(table.part(label, rows)))
+                parts[label].append(_tidied(table.part(label, rows), source))
                 parts[label][-1].site = sites.get(hole_key(label), parts[label][-1].site)
     unlabelled = sum(int((each == "").sum()) for each in labels)
     remarks = [f"{unlabelled:,} rows with no label are left out"] * bool(unlabelled)
@@ -69,7 +70,21 @@ def _labels(table: Table, source: Source) -> Array:
     return labels if labels is not None and is_parted else np.full(table.lines.size, "", object)
 
 
-def _without_empty_columns(table: Table) -> Table:
+def _tidied(table: Table, source: Source) -> Table:
+    """Drop what only other parts have: their columns, and their text among the numbers."""
+    for column in table.columns:
+        if column.problem and not isinstance(column.problem, MissingKeyError):
+            parser = NumberParser(
+                table.path, column.name, null_words(source.null_values), source.decimal
+            )
+            try:
+                column.cells, column.problem = (
+                    parser.numbers(list(column), table.lines.tolist(), table.decimal),
+                    None,
+                )
+            except ReadError as problem:
+                column.problem = problem
+            column.units = "%" if parser.in_percent else column.units
     filled = [
         each
         for each in table.columns

@@ -23,15 +23,14 @@ _PLACES = ("distance", "lon", "lat", "easting", "northing", "seafloor_depth")
 def assemble_picks(tables: Sequence[Table], source: Source) -> xr.Dataset:
     for table in tables:
         suggest_meanings(table, {"x": "easting", "y": "northing", "time": "two_way_time"})
-    named = name_columns(tables, source, [*SEISMIC, *_LEVELS[1:], *_PLACES], PROPERTIES)
-    level = next((name for name in _LEVELS if all(name in rows for rows in named)), None)
+    parts = name_columns(tables, source, [*SEISMIC, *_LEVELS[1:], *_PLACES], PROPERTIES)
+    level = next((name for name in _LEVELS if all(name in rows for rows in parts)), None)
     if level is None:
         cause = "No column says how deep the picks are"
         cure = "Name it, as in columns: {two_way_time: {name: Z, units: ms}}, or as bsr in m"
         last = next((each.name for each in tables[0].columns if each.name.lower() == "z"), None)
         keys = {"columns": {"two_way_time": {"name": last, "units": "ms"}}}
         raise MissingKeyError(cause, cure, tables[0].path, keys)
-    parts = [complete_rows(table, rows, [level]) for table, rows in zip(tables, named, strict=True)]
     on_line = (
         source.line or source.position or any(name in parts[0] for name in ("cdp", "distance"))
     )

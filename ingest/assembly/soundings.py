@@ -49,7 +49,11 @@ def _by_station(tables: Sequence[Table], source: Source) -> xr.Dataset:
                 (first.size, offsets.size), "" if column.dtype == object else np.nan, column.dtype
             )
             values[station, offset] = column.values
-            soundings[name] = (("station", "offset"), values, column.attrs)
+            soundings["station_name" if name == "station" else name] = (
+                ("station", "offset"),
+                values,
+                column.attrs,
+            )
     return soundings.assign_attrs(track=track_attribute(track))
 
 

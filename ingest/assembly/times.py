@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +44,10 @@ def row_times(table: Table, source: Source) -> tuple[Array, list[Column]] | None
         return parser.times(_from_fields(columns)), columns
     if len(columns) == 1 and columns[0].is_numeric and not _is_digits(columns[0], source):
         return _from_numbers(table, columns[0], parser), columns
-    cells = zip(*(_as_text(table, each, source) for each in columns), strict=True)
+    first, *clock = columns
+    is_count = first.is_numeric and not _is_digits(first, source)
+    days = _counted_days(table, first, parser) if is_count else _as_text(table, first, source)
+    cells = zip(days, *(_as_text(table, each, source) for each in clock), strict=True)
     return parser.times(map(_joined, cells)), columns
 
 
@@ -65,7 +69,11 @@ def _time_columns(table: Table, source: Source) -> list[Column]:
     found.sort(key=lambda each: not _UTC.search(f"{each.name} {each.units}"))
     clocks = [each for each in found if _is_clock(each, source)]
     dates = [each for each in found if not any(each is clock for clock in clocks)]
-    if dates and not _has_clock(dates[0]) and _is_date(dates[0], source):
+    if (
+        dates
+        and not _has_clock(dates[0])
+        and (_is_date(dates[0], source) or (clocks and not (dates[0].values % 1 > 0).any()))
+    ):
         return [dates[0], *(clocks or dates[1:])[:1]]
     if len(found) > 1:
         table.note(f"the time is {(dates or clocks)[0].name}; columns.time chooses another")
@@ -116,10 +124,15 @@ def _as_text(table: Table, column: Column, source: Source) -> Iterable[str]:
     return (f"{each:.0f}" for each in column)
 
 
+def _counted_days(table: Table, column: Column, parser: TimeParser) -> Iterable[str]:
+    as_written = replace(parser, source=parser.source.model_copy(update={"time_zone": "UTC"}))
+    return map(str, np.datetime_as_string(_from_numbers(table, column, as_written), "D"))
+
+
 def _joined(cells: tuple[str, ...]) -> str:
     if len(cells) == 1:
         return cells[0]
-    if any(cell.lower() in NULL_WORDS for cell in cells):
+    if cells[0] == "NaT" or any(cell.lower() in NULL_WORDS for cell in cells):
         return ""
     return f"{re.sub(r'[T ]0?0:00(:00)?$', '', cells[0])} {cells[1]}"
 
@@ -178,10 +191,13 @@ def _scale(table: Table, column: Column, source: Source) -> tuple[int, int]:
     for guess in [step] if units else [SECOND, SECOND // 1000]:
         if (
             guess
-            and _UNIX_SECONDS[0] < np.nanmedian(column.values) * guess / SECOND < _UNIX_SECONDS[1]
+            and _UNIX_SECONDS[0] < np.nanmedian(column.values) / (SECOND / guess) < _UNIX_SECONDS[1]
         ):
             table.note(f"{column.name} is read as Unix time")
             return guess, 0
-    cure = "State it, as in columns: {time: {units: 'seconds since 2011-03-09 14:30'}}"
+    cure = (
+        "State it, as in columns: {time: {units: 'seconds since 2011-03-09 14:30'}}; "
+        "a spreadsheet counts 'days since 1899-12-30'"
+    )
     keys = {"columns": {"time": {"units": "seconds since 2000-01-01"}}}
     raise MissingKeyError(f"{column.name} counts from an unknown time", cure, table.path, keys)

@@ -8,7 +8,6 @@ import numpy as np
 from clathra.ingest.reader import Reader
 from clathra.ingest.source import Source
 from clathra.ingest.table import Table
-from clathra.ingest.text.cells import require_numbers
 from clathra.ingest.text.delimited import opening_lines, read_delimited
 from clathra.ingest.text.lines import Head
 
@@ -27,7 +26,9 @@ def _detect(head: Head) -> bool:
 
 def _read(path: Path, source: Source) -> Table:
     table = read_delimited(path, source)
-    require_numbers(table)
+    for column in table.columns:
+        if column.problem:
+            raise column.problem  # every curve is numeric, so this is damage
     depth = table.columns[0]
     if depth.name.upper().startswith("DEPTH"):
         depth.units = depth.units or "m"

@@ -15,7 +15,7 @@ from clathra.ingest.text.dates import single_time
 from clathra.ingest.text.delimited import read_delimited
 from clathra.ingest.text.headers import safe_name, split_header
 from clathra.ingest.text.lines import Head, stream_lines
-from clathra.ingest.text.numbers import NumberParser, decimal_mark, is_number, null_words
+from clathra.ingest.text.numbers import NumberParser, is_number, null_words
 
 MAX_DESCRIPTION = 100_000  # lines
 
@@ -100,7 +100,7 @@ def _take_flags(table: Table, column: Column, source: Source) -> None:
     bare = [cell[1:].strip() if flag else cell for cell, flag in zip(cells, flagged, strict=True)]
     parser = NumberParser(table.path, column.name, null_words(source.null_values), source.decimal)
     try:
-        values = parser.numbers(bare, table.lines.tolist(), decimal_mark(bare))
+        values = parser.numbers(bare, table.lines.tolist(), table.decimal)
     except ReadError as problem:
         column.problem = problem
         return

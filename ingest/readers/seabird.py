@@ -9,6 +9,7 @@ import numpy as np
 
 from clathra.arrays import Array
 from clathra.errors import ReadError
+from clathra.ingest.assembly.conversions import masked
 from clathra.ingest.reader import Reader
 from clathra.ingest.source import Source
 from clathra.ingest.table import NOTHING, Column, Site, Table
@@ -143,7 +144,7 @@ def _mask_flagged_scans(table: Table) -> None:
 
 def _times(table: Table, header: str, source: Source) -> Array:
     values = {
-        each.name: np.where(np.isin(each.values, table.nulls), np.nan, each.values)
+        each.name: masked(each.values, table.nulls, None)
         for each in table.columns
         if each.name.startswith(("time", "scan"))
     }

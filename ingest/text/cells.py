@@ -51,7 +51,9 @@ class _Collector:
             except ReadError as problem:
                 self._problem, self.starts_late = problem, len(self.spool) > 0
                 self.spool = Spool(self._scratch, object)
-        self._has_numbers = self._has_numbers or any(map(is_number, cells))
+        self._has_numbers = self._has_numbers or any(
+            is_number(cell.partition(" ")[0]) for cell in cells
+        )
         if not self.starts_late:
             self.spool.append(cells)
 
@@ -88,7 +90,7 @@ def tabulate(
             for at in late:
                 collectors[at].spool.append(columns[at])
     kept = [each for each in collectors if any(each.heading) or not each.is_blank]
-    return Table(path, [each.column() for each in kept], numbers[:])
+    return Table(path, [each.column() for each in kept], numbers[:], decimal=file_mark)
 
 
 def _batches(rows: Iterator[Row], width: int) -> Iterator[tuple[list[int], list[Sequence[str]]]]:

@@ -81,13 +81,15 @@ def _name_and_units(path: Path, header: str, name: str, own: str, units: str) ->
     if len(factors) > 1:
         cause = f"The header '{header}' and the units row ('{units}') disagree"
         raise ReadError(cause, "Correct one of them", path)
+    if converts[0] and not converts[1]:
+        return name, own
     # Brackets that hold no unit are part of the name, as in 'vp (corrected)'.
     return (name if converts[0] or own == units else header), units
 
 
 def _data_lines(path: Path, source: Source, layout: Layout, skipped: Counter[str]) -> Iterator[str]:
     for line in itertools.islice(stream_lines(path, source.sheet), layout.first_line - 1, None):
-        if COMMENT.match(line):
+        if not line[:1].isdigit() and COMMENT.match(line):
             skipped["are comments"] += 1
             line = ""
         yield line.rstrip(" ") + "\n"

@@ -133,7 +133,8 @@ def stated_layout(path: Path, opening: Sequence[tuple[int, str]], headers: list[
     found = []
     for separator in _SEPARATORS:
         for number, cells in _rows(data, separator):
-            if len(cells) > 1 and 2 * sum(map(_is_value, cells)) >= sum(map(bool, cells)):
+            values = 2 * sum(map(_is_value, cells)) + (len(cells) == len(headers))
+            if len(cells) > 1 and values > sum(map(bool, cells)):
                 found.append((number, len(cells) < len(headers), separator))
                 break
     if not found:

@@ -49,6 +49,15 @@ class Head:
     content: bytes
     text: str
 
+    @property
+    def is_legacy_text(self) -> bool:
+        """Whether it is text in some code page, and not Unicode."""
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(self.content)
+        except UnicodeDecodeError:
+            return b"\0" not in self.content
+        return False
+
     def has_line(self, pattern: str) -> bool:
         """Whether a line starts so, in any letter case, also after a spreadsheet quoted it."""
         return bool(re.search(rf'^[ \t"]*(?:{pattern})', self.text, re.IGNORECASE | re.MULTILINE))

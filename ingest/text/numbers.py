@@ -17,6 +17,7 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE |
 _NUMBER_LIKE = re.compile(r"[+\-−]?[.,]?\d[\d.,]*([ed][+-]?\d+)?", re.IGNORECASE)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '\u00a0\u202f\u2019]\d{3})+([.,]\d+)?")
 _LONGEST = 400  # characters; it keeps a cell of a million digits from the patterns
+_DIGITS = frozenset("0123456789")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -85,7 +86,11 @@ class NumberParser:
 
     def _plain_numbers(self, cells: Sequence[str], file_mark: str | None) -> Array | None:
         """Read the usual column in one step, or give None if any cell needs a closer look."""
-        cells = ["nan" if cell.lower() in self.null_words else cell for cell in cells]
+        if nulls := [
+            cell for cell in set(cells) if cell[-1:] not in _DIGITS or cell in self.null_words
+        ]:
+            absent = {cell for cell in nulls if cell.lower() in self.null_words}
+            cells = ["nan" if cell in absent else cell for cell in cells]
         text = "\n".join(cells)
         # Python also reads 1_000, 'inf' and the digits of other scripts, which no data file means.
         if self.in_percent or "%" in text or "_" in text or not text.isascii():
@@ -140,5 +145,5 @@ class NumberParser:
 
 
 def null_words(declared: Iterable[str]) -> frozenset[str]:
-    """Return the well-known words for no data, with those a manifest declares."""
-    return NULL_WORDS | {word.lower() for word in declared}
+    """Return the words for no data. Declared numbers are masked later, where the index is known."""
+    return NULL_WORDS | {word.lower() for word in declared if plain_number(word) is None}

@@ -13,6 +13,7 @@ from typing import Any
 from clathra.errors import ClathraError, MissingKeyError, ReadError, listing, suggest
 
 MAX_UNPACKED = 2_000_000_000  # bytes in any zip file
+_FIRST_ROWS = 600
 _BREAKS = re.compile(r"[\t\r\n\0]+")
 
 
@@ -78,7 +79,11 @@ def _chosen(path: Path, book: Any, sheet: str | None) -> str:
         if sheet not in names:
             raise ReadError(f"There is no sheet '{sheet}'", suggest(sheet, names), path)
         return sheet
-    filled = [name for name in names if _has_values(book[name])]
+    counts = {name: _count_cells(book[name]) for name in names}
+    # A sheet of notes beside the one table needs no choice.
+    filled = [name for name in names if counts[name][1] > 1] or [
+        name for name in names if counts[name][0]
+    ]
     if not filled:
         raise ReadError("The workbook is empty", "Copy it again", path)
     if len(filled) > 1:
@@ -87,10 +92,11 @@ def _chosen(path: Path, book: Any, sheet: str | None) -> str:
     return str(filled[0])
 
 
-def _has_values(sheet: Any) -> bool:
-    return any(
-        cell.value is not None for row in itertools.islice(_rows(sheet), 600) for cell in row
-    )
+def _count_cells(sheet: Any) -> tuple[int, int]:
+    """Return how many of the first cells are filled, and how many of those are numbers."""
+    rows = itertools.islice(_rows(sheet), _FIRST_ROWS)
+    values = [str(cell.value) for row in rows for cell in row if cell.value is not None]
+    return len(values), sum(bool(re.fullmatch(r"[+-]?[\d.,:/ %eE+-]+", each)) for each in values)
 
 
 def _check_computed(path: Path, number: int, row: Any, written: Any) -> None:

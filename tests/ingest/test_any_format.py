@@ -105,7 +105,7 @@ def test_a_workbook_is_read_as_it_is_shown(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (workbook(as_typed(TABLE, ","), [["notes"]]), "sheets s1, s2. Choose one with sheet"),
+        (workbook(as_typed(TABLE, ","), [[1, 2]]), "sheets s1, s2. Choose one with sheet"),
         (workbook([["depth [m]", "res"], [1, "=1+1"], [2, 3]]), "line 2: The formula in B2"),
         (workbook([["depth [m]", "res"], [1, 2], [2, "#DIV/0!"]]), "line 3: '#DIV/0!'"),
         (workbook(as_typed(TABLE, ","))[:-40], "damaged"),
@@ -122,8 +122,9 @@ def test_refusals(read, content, message):
         read(content)
 
 
-def test_a_sheet_is_chosen_by_name(read):
-    assert read(workbook([["notes"]], as_typed(TABLE, ",")), sheet="s2").sizes["depth"] == 3
+def test_the_sheet_is_the_one_with_numbers_or_the_one_named(read):
+    assert read(workbook([["notes"]], as_typed(TABLE, ","))).sizes["depth"] == 3
+    assert read(workbook([[1, 2]], as_typed(TABLE, ",")), sheet="s2").sizes["depth"] == 3
 
 
 def test_a_line_end_split_between_blocks_is_one(read):

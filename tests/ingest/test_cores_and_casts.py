@@ -67,7 +67,9 @@ def test_every_row_of_the_public_lims_tables_is_kept_or_counted(parts, file, row
         (-44 - 53.0307 / 60, 171 + 50.4037 / 60, 126.82)
     )
     if file == "iw":
-        assert hole["chloride"].sel(depth=1.1) == 545.08
+        assert hole["chloride"].sel(depth=1.1)[0] == 545.08
+        assert "differ in chloride" in remarks(hole, "warnings")
+        assert hole["sulfate_ic"].dtype == float
     else:
         assert found["U894F"]["porosity"][0] == 0.008
         assert "only to a minute of arc" in remarks(found["U894F"], "warnings")

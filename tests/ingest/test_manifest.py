@@ -109,3 +109,10 @@ def test_merge_keys_and_both_places_for_a_site_value(load):
     assert [products[name].parameters["n"]["value"] for name in "bc"] == [3, 2]
     assert products["b"].site == products["c"].site
     assert products["b"].site.salinity.value == 20
+
+
+def test_a_manifest_pasted_from_a_web_page(load):
+    pasted = (
+        MANIFEST.replace(" ", "\xa0").replace("2011-03-09", "9 March 2011").replace("log", "Log")
+    )
+    assert load(pasted).plain() == load(MANIFEST).plain()

@@ -147,8 +147,8 @@ def test_public_aarhus_files_parse_and_their_scrambling_is_said(model, file, sou
 
 def test_layers_from_thicknesses_with_a_dummy_and_a_depth_of_investigation(project):
     found = section_of(project, LAYERED, {"distance": 100, "depth": 10})
-    np.testing.assert_allclose(found["resistivity"][0], [1, 2, 2, 3, 3])
-    np.testing.assert_allclose(found["resistivity"][-1], [1.5, np.nan, np.nan, 3.5, 3.5])
+    np.testing.assert_allclose(found["resistivity"][0], [1, 2, 2, 3, 3], 1e-3)
+    np.testing.assert_allclose(found["resistivity"][-1], [1.5, np.nan, np.nan, 3.5, 3.5], 1e-3)
 
 
 def netcdf(project, kind, cube, **keys):

@@ -41,6 +41,12 @@ def series(read):
             "43934.0416724537",
             {"columns": {"time": {"name": "t", "units": "days since 1899-12-30"}}},
         ),
+        (
+            "date;time",
+            "43924;16:30",
+            "43934;03:00:00.5",
+            {"time_zone": "+02:00", "columns": {"time": {"units": "days since 1899-12-30"}}},
+        ),
         ("local time", "2020-04-03 16:30", "2020-04-13 03:00:00.5", {"time_zone": "Europe/Berlin"}),
         (
             "time (UTC);local time",
@@ -190,7 +196,7 @@ def test_public_nmea(series, file, fixes, first, lat, lon, note):
 
 def test_satellite_dates_settle_a_loggers_date_order_and_clock(series):
     found = series(shared("data/series/nmea/nav03_NEMA-Serial_20101005-122347.Raw"))
-    assert found["lat"].count() == 10387 + 516 + 1
+    assert found["lat"].count() == 10387 + 516 + 1 - 1  # one has letters in its latitude
     # The logger stamped the first sentence 10/05/2010 12:23:48.5, and ran 41.7 s ahead.
     assert abs(found["time"][0] - np.datetime64("2010-10-05T12:23:07")) < np.timedelta64(1, "s")
 

@@ -18,6 +18,7 @@ ROWS = CLEAN.split("\n", 1)[1]
         ("depth res vp\nm ohm m m/s\n" + ROWS.replace(",", " "), {}),
         ("Top (cm),Bottom (cm)," + CLEAN.replace("\n1", "\n50,52,1"), {}),
         (CLEAN.replace("\n", "\nmbsf,ohmm,m/s\n", 1), {}),
+        (CLEAN.replace("\n", "\nm,see note,m/s\n", 1), {}),
         ("Depth (m),Resistivity (Ωm),VP (m/s)\n" + ROWS, {}),
         ("depth_m,resistivity_ohm_m,vp_m_s\n" + ROWS, {}),
         ("depth,resistivity,vp\nm,ohm m,m/s\n" + ROWS, {}),
@@ -65,6 +66,7 @@ def test_one_table_saved_in_many_ways(read, content, keys):
     ("content", "message"),
     [
         (CLEAN.replace("2.5", "2.x5"), "line 3: '2.x5' in column resistivity is not a number"),
+        ("depth,res\n10 m,1\n11 m,1\n", "line 2: '10 m' in column depth"),
         (CLEAN.replace("1.25", "inf"), "line 2: 'inf'"),
         (CLEAN.replace("1.25", "1_25"), "line 2: '1_25'"),
         (CLEAN.replace("10,", "ten,"), "line 2: 'ten' in column depth"),
