@@ -85,9 +85,8 @@ def test_public_horizons_with_and_without_a_header(read):
     gridded = read(
         shared("data/seismic/horizons/*Multi-line-header.dat"), **keys | {"kind": "grid"}
     )
-    assert gridded["two_way_time"].median() == pytest.approx(
-        named["two_way_time"].median(), abs=1e-3
-    )
+    medians = [float(each["two_way_time"].median()) for each in (gridded, named)]
+    assert medians[0] == pytest.approx(medians[1], abs=1e-3)
 
 
 def test_a_z_column_is_not_guessed(read):

@@ -93,8 +93,8 @@ class Lazy:
     variable: xr.Variable
 
     @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.variable.dtype)
+    def dtype(self) -> Any:
+        return self.variable.dtype
 
     @property
     def shape(self) -> tuple[int, ...]:
