@@ -31,7 +31,11 @@ def _token(entry: Entry) -> str:
 def _data(entry: Entry) -> dict[str, Any]:
     return {
         "datatype": "intake.readers.datatypes:Zarr",
-        "kwargs": {"url": f"{{CATALOG_DIR}}/{entry.name}/{entry.version}/{CUBE}"},
+        "kwargs": {
+            "url": f"{{CATALOG_DIR}}/{entry.name}/{entry.version}/{CUBE}",
+            # What opened the catalogue, such as a token's header, opens its cubes too.
+            "storage_options": "{STORAGE_OPTIONS}",
+        },
         "metadata": {},
         "user_parameters": {},
     }

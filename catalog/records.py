@@ -109,10 +109,25 @@ class Entry:
     def synthetic(self) -> bool:
         return bool(self.properties["clathra:synthetic"])
 
+    def period(self) -> list[str]:
+        """Return when the data begin and end, or else the cruise."""
+        properties = self.item["properties"]
+        return [properties["datetime"], properties.get("end_datetime", properties["datetime"])]
+
+    def credit(self) -> dict[str, str]:
+        """Return what a file that leaves the store should say of its origin."""
+        names = {
+            "title": "title",
+            "license": "license",
+            "references": "sci:citation",
+            "doi": "sci:doi",
+        }
+        properties = self.item["properties"]
+        return {key: properties[name] for key, name in names.items() if name in properties}
+
     def outline(self) -> dict[str, Any]:
         """Return what a listing shows."""
         properties = self.properties
-        variables = properties["cube:variables"]
         return {
             "name": self.name,
             "title": properties["title"],
@@ -122,6 +137,6 @@ class Entry:
             "bbox": self.item["bbox"],
             "depth_min": properties.get("clathra:depth_min"),
             "depth_max": properties.get("clathra:depth_max"),
-            "variables": [name for name, each in variables.items() if each["type"] == "data"],
+            "variables": properties["clathra:variables"],
             "citation": properties.get("sci:citation"),
         }

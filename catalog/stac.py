@@ -64,6 +64,7 @@ def _footprint_of_all(entries: Sequence[Entry]) -> shapely.Geometry:
 def _cube_properties(cube: xr.Dataset) -> dict[str, Any]:
     properties = {
         "clathra:kind": cube.attrs["kind"],
+        "clathra:variables": list(map(str, cube.data_vars)),
         "clathra:synthetic": bool(cube.attrs.get("synthetic")),
         "clathra:notes": cube.attrs["notes"],
         "clathra:warnings": cube.attrs["warnings"],

@@ -22,7 +22,7 @@ class Storage(Protocol):
     def location(self) -> str: ...
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
-        """Return the bytes of a file, or None if there is none."""
+        """Return the bytes of a file, or None if there is none. `start` may count from its end."""
 
     def size(self, key: str) -> int | None:
         """Return the length of a file, or None if there is none."""
@@ -58,8 +58,10 @@ class LocalStorage:
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
         try:
-            with (self._root / key).open("rb") as file:
-                file.seek(start)
+            with open(f"{self._root}/{key}", "rb", buffering=0) as file:  # noqa: PTH123  a hot path
+                start = file.seek(
+                    start if start >= 0 else max(file.seek(0, os.SEEK_END) + start, 0)
+                )
                 return file.read(-1 if stop is None else stop - start)
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             return None

@@ -1,6 +1,7 @@
 """Publish and find versions of datasets.
 
 catalog.json, intake.yaml            indexes, derived from the current items
+.stamp                               changes with every commit, so that a server can tell
 CRUISE/collection.json               index
 CRUISE/definition.json               the cruise's settings and products, as last ingested
 CRUISE/DATASET/item.json             the current version: replacing this file is the commit
@@ -9,7 +10,9 @@ CRUISE/DATASET/VERSION/              item.json, checksums.sha256, data.zarr; nev
 
 import hashlib
 import os
-from collections.abc import Callable
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from typing import Any
@@ -18,6 +21,7 @@ import orjson
 import xarray as xr
 
 from clathra.catalog import stac
+from clathra.catalog.chunks import SizedCache, with_direct_reads
 from clathra.catalog.cubes import RESTORE_VERSION, read_cube, write_cube
 from clathra.catalog.intake_file import intake_catalog
 from clathra.catalog.records import VERSION, Cruise, Entry, Recipe, version_of
@@ -25,6 +29,7 @@ from clathra.catalog.storage import open_storage
 from clathra.errors import NotFoundError, StoreError, suggest
 from clathra.schema import is_name
 
+_STAMP = ".stamp"
 _RESTORE = "Restore it from a backup, or delete it and build again"
 
 
@@ -84,6 +89,25 @@ class Store:
                 f"The cube is damaged: {error}", RESTORE_VERSION, self._place(key)
             ) from error
 
+    # What follows serves Clathra's own services and pipelines, and is not public.
+
+    def open_directly(self, name: str, version: str, cache: SizedCache) -> xr.Dataset:
+        """Open a dataset lazily and without indexes, for many small reads."""
+        cube, key = self.open(name, version, dask=False), f"{name}/{version}/{stac.CUBE}"
+        arrays = (self._read_json(f"{key}/zarr.json") or {})["consolidated_metadata"]["metadata"]
+        return with_direct_reads(cube, self._storage, key, arrays, cache)
+
+    def stamp(self) -> str:
+        """Return a word that changes whenever anything is published."""
+        return (self._storage.read(_STAMP) or b"").decode()
+
+    def collections(self, entries: Sequence[Entry]) -> list[dict[str, Any]]:
+        """Return each cruise as a STAC Collection of its items among `entries`."""
+        by_cruise = defaultdict(list)
+        for entry in entries:
+            by_cruise[entry.item["collection"]].append(entry)
+        return [stac.collection(each, by_cruise[each.id]) for each in self._cruises()]
+
     def file_size(self, key: str) -> int:
         """Return the length of a published file. Locks and half-written versions are not found."""
         parts = key.split("/")
@@ -98,8 +122,6 @@ class Store:
         """Return a published file, or a range of its bytes."""
         self.file_size(key)
         return self._storage.read(key, start, stop) or b""
-
-    # What follows serves the pipelines, and is not part of the public interface.
 
     def definitions(self) -> list[dict[str, Any]]:
         """Return what `define` stored for each cruise."""
@@ -163,8 +185,14 @@ class Store:
     def _settle(self, key: str, render: Callable[[], bytes], *, once: bool = False) -> None:
         """Write until the file matches a fresh rendering, so a racing writer's work is kept."""
         while (present := self._storage.read(key)) != (wanted := render()):
-            if self._storage.swap(key, present, wanted) and once:
-                return
+            if self._storage.swap(key, present, wanted):
+                self._restamp()
+                if once:
+                    return
+
+    def _restamp(self) -> None:
+        while not self._storage.swap(_STAMP, self._storage.read(_STAMP), uuid.uuid4().hex.encode()):
+            continue
 
     def _checksums(self, folder: str) -> tuple[bytes, int]:
         def measure(path: str) -> tuple[str, int]:

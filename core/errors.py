@@ -74,6 +74,10 @@ class QueryError(ClathraError):
     """A query is malformed or does not apply to its dataset."""
 
 
+class NoDataError(QueryError):
+    """A sound query asks about a place or depth where its dataset has nothing."""
+
+
 class TooLargeError(QueryError):
     """A request is past a stated limit."""
 

@@ -1,5 +1,6 @@
 """Lines and footprints on the WGS 84 ellipsoid, safe across 180 degrees."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -41,17 +42,16 @@ def _on_sphere(lon: Array, lat: Array) -> Array:
 
 def to_earth_centred(lon: Array, lat: Array) -> Array:
     """Return x, y and z in metres of positions on the ellipsoid, one in each row."""
-    return np.column_stack(_geocentric().transform(lon.tolist(), lat.tolist(), [0] * lon.size))
+    return np.column_stack(
+        _transformer(4979, 4978).transform(lon.tolist(), lat.tolist(), [0] * lon.size)
+    )
 
 
 def from_earth_centred(points: Array) -> tuple[Array, Array]:
-    lon, lat, _ = _geocentric().transform(*points.T.tolist(), direction="INVERSE")
+    x, y, z = points.T.tolist()
+    lon, lat, _ = _transformer(4979, 4978).transform(x, y, z, direction="INVERSE")
     known = np.isfinite(points[:, 0])
     return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
-
-
-def _geocentric() -> Any:
-    return pyproj.Transformer.from_crs(4979, 4978, always_xy=True)
 
 
 def local_plane(lon: float, lat: float) -> pyproj.CRS:
@@ -66,9 +66,23 @@ def distance_along(path: Array, distance: Array, points: Any) -> Array:
     return np.asarray(np.interp(nearest, travelled, distance))
 
 
+@functools.lru_cache(maxsize=64)
+def _transformer(source: Any, target: Any) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+@functools.lru_cache(maxsize=64)
+def is_geographic(crs: str) -> bool:
+    return pyproj.CRS(crs).is_geographic
+
+
 def transform(source: Any, target: Any, x: Values, y: Values) -> tuple[Array, Array]:
     """Transform coordinates between two CRSs, east first."""
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    if all(
+        isinstance(each, int | str) and each in (4326, "EPSG:4326") for each in (source, target)
+    ):
+        return np.array(x, float), np.array(y, float)
+    transformer = _transformer(source, target)
     # pyproj takes an array of one for a scalar, so there is always one more.
     moved = transformer.transform(np.append(x, np.nan), np.append(y, np.nan))
     return moved[0][:-1].reshape(np.shape(x)), moved[1][:-1].reshape(np.shape(y))

@@ -8,13 +8,13 @@ import shapely
 import xarray as xr
 
 from clathra.arrays import Array
-from clathra.geometry import cut_at_antimeridian, transform, wrap_longitude
+from clathra.geometry import cut_at_antimeridian, is_geographic, transform, wrap_longitude
 from clathra.region import Region
 
 
 def cell_size(grid: xr.Dataset) -> tuple[float, float]:
     """Return the height and width of a cell."""
-    return float(grid["y"].attrs["step"]), float(grid["x"].attrs["step"])
+    return float(grid.variables["y"].attrs["step"]), float(grid.variables["x"].attrs["step"])
 
 
 def grid_coordinates(x: Array, y: Array, steps: tuple[float, float], crs: str) -> xr.Dataset:
@@ -37,7 +37,7 @@ def crs_text(crs: Any) -> str:
 def cell_areas(grid: xr.Dataset) -> Array:
     """Return each cell's true area in m2, which a projection may stretch."""
     height, width = cell_size(grid)
-    if pyproj.CRS(grid.attrs["crs"]).is_geographic:
+    if is_geographic(grid.attrs["crs"]):
         edges = np.clip(grid["y"].values[:, None] + [-height / 2, height / 2], -90, 90)
         east, north = transform(
             4326, pyproj.CRS(proj="cea", datum="WGS84"), 0 * edges + width, edges
@@ -50,11 +50,12 @@ def cell_areas(grid: xr.Dataset) -> Array:
 def grid_positions(grid: xr.Dataset, lon: Array, lat: Array) -> tuple[Array, Array]:
     """Return the fractional row and column of each position; cell centres are whole numbers."""
     x, y = transform(4326, grid.attrs["crs"], lon, lat)
-    if pyproj.CRS(grid.attrs["crs"]).is_geographic:
-        middle = float(grid["x"].mean())
+    own_x, own_y = grid.variables["x"].values, grid.variables["y"].values
+    if is_geographic(grid.attrs["crs"]):
+        middle = (own_x[0] + own_x[-1]) / 2
         x = middle + wrap_longitude(x - middle)
     height, width = cell_size(grid)
-    return (y - float(grid["y"][0])) / height, (x - float(grid["x"][0])) / width
+    return (y - own_y[0]) / height, (x - own_x[0]) / width
 
 
 def outline(grid: xr.Dataset) -> shapely.Polygon:

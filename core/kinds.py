@@ -81,7 +81,7 @@ def normalise(
 
 def horizontal_dimensions(cube: xr.Dataset) -> tuple[Hashable, ...]:
     """Return the dimensions along which columns stand: none for a hole, one for a line."""
-    return cube["lon"].dims if "lon" in cube.coords else ()
+    return cube.variables["lon"].dims if "lon" in cube.coords else ()
 
 
 def track_coordinates(track: Track) -> dict[str, tuple[str, Array, dict[str, str]]]:

@@ -1,5 +1,7 @@
 """An area of the seafloor that a user asks about."""
 
+import copy
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
@@ -10,8 +12,10 @@ from shapely.affinity import translate
 
 from clathra.arrays import Array
 from clathra.errors import QueryError, TooLargeError
+from clathra.geometry import local_plane, transform
 
 MAX_VERTICES = 50_000
+_FARTHEST = 2_000_000.0  # m; a local plane is true enough within this
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,32 @@ class Region:
         return cls.from_shape(parse_wkt(text, "POLYGON((lon lat, lon lat, ...))"))
 
     @classmethod
+    def along(cls, lon: Array, lat: Array, reach: float, *, square_ends: bool = False) -> Self:
+        """Make the area within `reach` metres of a position or a line."""
+        plane = local_plane(lon[lon.size // 2], lat[lat.size // 2])
+        points = np.column_stack(transform(4326, plane, lon, lat))
+        if not np.abs(points).max() + reach <= _FARTHEST:
+            raise QueryError(
+                f"The area reaches over {_FARTHEST / 1000:,.0f} km", "Give a box or a polygon"
+            )
+        core = (
+            shapely.LineString(points).simplify(reach / 1000)
+            if np.ptp(points, axis=0).any()
+            else shapely.Point(points[0])
+        )
+        outline = core.buffer(reach, 64, cap_style="flat" if square_ends else "round")
+        outline = outline.segmentize(max(outline.length / 500, 1e-3))
+        return cls.from_shape(
+            shapely.transform(
+                outline, lambda each: np.column_stack(transform(plane, 4326, *each.T))
+            )
+        )
+
+    @classmethod
     def union(cls, regions: Iterable["Region"]) -> Self:
         shapes = [region.shape for region in regions]
+        if len(shapes) == 1:
+            return cls(shapes[0])
         turns = [360 * round((shapes[0].centroid.x - each.centroid.x) / 360) for each in shapes]
         return cls(shapely.union_all(list(map(translate, shapes, turns))))
 
@@ -61,8 +89,29 @@ class Region:
 
     def contains(self, lon: Array, lat: Array) -> Array:
         """Whether each position lies inside or on the edge."""
-        turns = [shapely.intersects_xy(self.shape, lon + turn, lat) for turn in (-360, 0, 360)]
-        return np.asarray(np.any(turns, axis=0))
+        west, south, east, north = self.shape.bounds
+        lon, lat = np.broadcast_arrays(lon, lat)
+        held = np.zeros(lon.shape, bool)
+        # Comparing with the bounds is a hundred times cheaper than the exact test.
+        near = np.flatnonzero((lat >= south) & (lat <= north))
+        x = lon.ravel()[near]
+        for turn in (-360, 0, 360):
+            rows = near[(x >= west - turn) & (x <= east - turn)]
+            held.ravel()[rows] |= self._is_box or self._holds(
+                lon.ravel()[rows] + turn, lat.ravel()[rows]
+            )
+        return held
+
+    @functools.cached_property
+    def _is_box(self) -> bool:
+        return bool(self.shape.equals(self.shape.envelope))
+
+    def _holds(self, lon: Array, lat: Array) -> Array:
+        if not lon.size:
+            return np.zeros(0, bool)
+        shape = copy.copy(self.shape)  # a prepared shape may not be shared between threads
+        shapely.prepare(shape)
+        return np.asarray(shapely.intersects_xy(shape, lon, lat))
 
     def share_of_segments(self, lon: Array, lat: Array) -> Array:
         """Return the share inside of each segment between consecutive positions."""

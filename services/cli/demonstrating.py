@@ -7,8 +7,9 @@ from clathra.services.cli import building
 from clathra.services.cli.reading import BASES
 from clathra.services.cli.terminal import amount, progress, result, table
 from clathra.services.demo.survey import true_inventories, write_survey
-from clathra.services.http import server
-from clathra.services.query.engine import Engine, Subject
+from clathra.services.http import create_app, server
+from clathra.services.query.engine import Engine
+from clathra.services.query.inventories import inventory_of
 
 
 def demo(folder: Path, location: str, port: int | None, debug: bool) -> None:
@@ -18,7 +19,7 @@ def demo(folder: Path, location: str, port: int | None, debug: bool) -> None:
     store = Store(location)
     rows = [["", "truth", "mean", "q10", "q90", "net", ""]]
     for name, truth in true_inventories().items():
-        found = Engine(store).inventory(Subject(name), None, {})
+        found = inventory_of(Engine(store), store.entry(name), None, {})
         estimates = [
             *(found["methane_m3"][key] for key in ("mean", "q10", "q90")),
             found["net_methane_m3"]["mean"],
@@ -27,12 +28,12 @@ def demo(folder: Path, location: str, port: int | None, debug: bool) -> None:
     result("\nMethane in the synthetic survey, in m3 at 0 °C and 1 atm")
     table(rows, range(1, 6))
     if port is not None:
-        server.serve(store, "127.0.0.1", port, _announce)
+        server.serve(create_app(store), "127.0.0.1", port, _announce, quiet=True)
 
 
 def _announce(url: str) -> None:
     progress(
-        f"\nServing at {url} until you press Ctrl+C. Try:\n"
+        f"\nServing at {url} until you press Ctrl+C. Open that for the viewer, or try:\n"
         f"  {url}/api/demo/p1-saturation/depth?depth=150&variables=saturation\n"
         f"  {url}/api/demo/inventory/inventory?depth=0/200\n"
         f"  {url}/store/intake.yaml"

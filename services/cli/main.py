@@ -1,16 +1,29 @@
 """The commands. Each imports the numerical stack only when it runs, so that help is instant."""
 
+import os
 import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from clathra import __version__
-from clathra.errors import ClathraError, StoreError, describe_failure
+from clathra.services.cli import files
+from clathra.services.cli.options import (
+    DEFAULT_STORE,
+    Box,
+    Debug,
+    Host,
+    Json,
+    Manifests,
+    Name,
+    Polygon,
+    Port,
+    StoreOption,
+    Unused,
+    Version,
+    reporting,
+)
 from clathra.services.cli.terminal import progress, result
 
 app = typer.Typer(
@@ -20,35 +33,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-DEFAULT_STORE = "clathra-store"
-StoreOption = Annotated[
-    str, typer.Option("--store", envvar="CLATHRA_STORE", help="The store's directory.")
-]
-Unused = Annotated[str, typer.Option("--store", hidden=True)]  # any command may be given it
-Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Manifests = Annotated[
-    list[Path], typer.Argument(metavar="PATH...", help="Manifests or their folders.")
-]
-Name = Annotated[str, typer.Argument(metavar="NAME", help="cruise/dataset")]
-Version = Annotated[str | None, typer.Option(help="An earlier version of the dataset.")]
-Host = Annotated[str, typer.Option(help="The address to listen on.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")]
-
-
-@contextmanager
-def _reporting(debug: bool) -> Iterator[None]:
-    try:
-        yield
-    except (typer.Exit, BrokenPipeError):
-        raise
-    except Exception as error:
-        if debug:
-            traceback.print_exc()
-        progress(f"Error: {describe_failure(error)}")
-        misuse = isinstance(error, ClathraError) and not isinstance(error, StoreError)
-        raise typer.Exit(2 if misuse else 1) from error
 
 
 def _show_version(asked: bool) -> None:
@@ -74,7 +58,7 @@ def build(
     debug: Debug = False,
 ) -> None:
     """Ingest the files of each manifest, and make its products."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import building
 
         building.finish(building.build(paths, store, debug), as_json)
@@ -88,7 +72,7 @@ def ingest(
     debug: Debug = False,
 ) -> None:
     """Ingest the files of each manifest, and remember its products for `process`."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import building
 
         building.finish(building.build(paths, store, debug, products=False), as_json)
@@ -104,7 +88,7 @@ def process(
     debug: Debug = False,
 ) -> None:
     """Make the products that are out of date; all of them by default."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import building
 
         building.finish(building.process(names or [], store, debug), as_json)
@@ -122,7 +106,7 @@ def inspect(
     debug: Debug = False,
 ) -> None:
     """Say what a file is, how its columns will be named and converted, and what is missing."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import inspecting
 
         inspecting.inspect(file, kind, sheet, as_json)
@@ -138,7 +122,7 @@ def init(
     debug: Debug = False,
 ) -> None:
     """Write a commented manifest for the files in a folder, with blanks to fill in."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import inspecting
 
         inspecting.init(folder, output)
@@ -149,7 +133,7 @@ def list_datasets(
     store: StoreOption = DEFAULT_STORE, as_json: Json = False, debug: Debug = False
 ) -> None:
     """List the datasets."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import reading
 
         reading.list_datasets(store, as_json)
@@ -164,7 +148,7 @@ def show(
     debug: Debug = False,
 ) -> None:
     """Describe a dataset: its variables, sources, parameters, notes and warnings."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import reading
 
         reading.show(store, name, version, as_json)
@@ -174,10 +158,8 @@ def show(
 def inventory(
     name: Name,
     depth: Annotated[str | None, typer.Option(metavar="A/B", help="Metres below seafloor.")] = None,
-    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="A box in degrees.")] = None,
-    polygon: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="GeoJSON, GeoPackage or shapefile.")
-    ] = None,
+    bbox: Box = None,
+    polygon: Polygon = None,
     layer: Annotated[str | None, typer.Option(help="The layer of a GeoPackage.")] = None,
     version: Version = None,
     store: StoreOption = DEFAULT_STORE,
@@ -185,7 +167,7 @@ def inventory(
     debug: Debug = False,
 ) -> None:
     """Give the methane of an inventory or saturation product, for any area and depth."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.ingest.areas import read_areas
         from clathra.services.cli import reading
         from clathra.services.query import parsing
@@ -194,19 +176,51 @@ def inventory(
         reading.inventory(store, name, version, parsing.span(depth, "depth"), areas, as_json)
 
 
+app.command("export", help="Write a dataset, or part of it, as netCDF, CSV, JSON, GeoTIFF or LAS.")(
+    files.command(figure=False)
+)
+app.command("plot", help="Draw a section, a map, log tracks or a series, as PNG, PDF or SVG.")(
+    files.command(figure=True)
+)
+
+
 @app.command()
 def serve(
     port: Port = 8000,
     host: Host = "127.0.0.1",
+    token: Annotated[
+        str | None,
+        typer.Option(envvar="CLATHRA_TOKEN", help="The bearer token that all data then need."),
+    ] = None,
+    origins: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--cors-origin",
+            envvar="CLATHRA_CORS_ORIGINS",
+            metavar="URL",
+            help="A site whose pages may call it, or *. May be repeated.",
+        ),
+    ] = None,
+    cache: Annotated[
+        int, typer.Option(min=0, metavar="MB", help="Memory for chunks and replies.")
+    ] = 256,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Log no requests.")] = False,
     store: StoreOption = DEFAULT_STORE,
     debug: Debug = False,
 ) -> None:
-    """Serve the store over HTTP."""
-    with _reporting(debug):
+    """Serve the store over HTTP: the viewer, /api, /stac and /edr."""
+    with reporting(debug):
         from clathra.catalog import Store
-        from clathra.services.http import server
+        from clathra.services.http import create_app, server
 
-        server.serve(Store(store), host, port, lambda url: progress(f"Serving {store} at {url}"))
+        # An empty variable is more likely a lost secret than a wish to serve in the open.
+        token = token or os.environ.get("CLATHRA_TOKEN", token)
+        served = create_app(
+            Store(store), token=token, origins=origins or (), cache_bytes=cache * 10**6
+        )
+        server.serve(
+            served, host, port, lambda url: progress(f"Serving {store} at {url}"), quiet=quiet
+        )
 
 
 @app.command()
@@ -222,7 +236,7 @@ def demo(
     debug: Debug = False,
 ) -> None:
     """Write a synthetic survey, build it, compare it with its truth, and serve it."""
-    with _reporting(debug):
+    with reporting(debug):
         from clathra.services.cli import demonstrating
 
         demonstrating.demo(folder, store, port if serving else None, debug)

@@ -9,7 +9,8 @@ from clathra.pipelines.methane.totals import STATISTICS
 from clathra.pipelines.stitching.crossings import crossings_in_store
 from clathra.region import Region
 from clathra.services.cli.terminal import amount, json_result, part, result, table
-from clathra.services.query.engine import Engine, Subject
+from clathra.services.query.engine import Engine
+from clathra.services.query.inventories import inventory_of
 from clathra.services.query.parsing import Span
 
 BASES = {
@@ -112,7 +113,8 @@ def inventory(
     areas: dict[str, Region],
     as_json: bool,
 ) -> None:
-    found = Engine(Store(store)).inventory(Subject(name, version), depth, areas)
+    engine = Engine(Store(store))
+    found = inventory_of(engine, engine.store.entry(name, version), depth, areas)
     if as_json:
         json_result(found)
         return

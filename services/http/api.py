@@ -1,31 +1,26 @@
 """The /api routes: text in, the engine's answer out."""
 
-from typing import Annotated, Any, Literal
+import hashlib
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import orjson
-import xarray as xr
 from fastapi import APIRouter, Depends, Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field
 
-from clathra.errors import QueryError, TooLargeError
+from clathra.catalog import Entry
+from clathra.errors import QueryError
 from clathra.ingest.areas import geojson_areas
-from clathra.region import Region
-from clathra.services.query import parsing
-from clathra.services.query.encoding import to_json
-from clathra.services.query.engine import Engine, Subject
+from clathra.services.exports import FORMATS, export
+from clathra.services.exports.documents import dumps
+from clathra.services.exports.tables import inventory_to_csv, survey_to_csv
+from clathra.services.http.replies import reply
+from clathra.services.http.service import Service, ServiceOf, each_parameter_once
+from clathra.services.query import descriptions, parsing, requests
+from clathra.services.query.inventories import inventory_of
+from clathra.services.query.survey import survey
 
-MAX_BODY = 5_000_000  # bytes
-
-
-def _each_parameter_once(request: Request) -> None:
-    for key in request.query_params:
-        if len(request.query_params.getlist(key)) > 1:
-            raise QueryError(f"'{key}' is given more than once", "Give it once; lists take commas")
-
-
-router = APIRouter(
-    prefix="/api/{cruise}/{dataset}", tags=["queries"], dependencies=[Depends(_each_parameter_once)]
-)
+router = APIRouter(prefix="/api", tags=["queries"], dependencies=[Depends(each_parameter_once)])
+_JSON = FORMATS["json"].media_type
 _GEOJSON_BODY = {
     "requestBody": {
         "required": True,
@@ -35,136 +30,171 @@ _GEOJSON_BODY = {
 }
 
 
-def _engine(request: Request) -> Engine:
-    engine: Engine = request.app.state.engine
-    return engine
+@dataclass(frozen=True)
+class _Body:
+    content: bytes | None  # None unless the request is a POST
+
+    @property
+    def digest(self) -> str | None:
+        return None if self.content is None else hashlib.sha256(self.content).hexdigest()
+
+    def areas(self) -> requests.Areas | None:
+        try:
+            return None if self.content is None else geojson_areas(orjson.loads(self.content))
+        except orjson.JSONDecodeError as error:
+            raise QueryError(f"The body is not JSON: {error}", "Post GeoJSON") from error
 
 
-async def _posted_areas(request: Request) -> dict[str, Region] | None:
-    if request.method != "POST":
-        return None
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BODY:
-            raise TooLargeError(f"The body is over {MAX_BODY:,} bytes", "Simplify the polygon")
-    try:
-        return geojson_areas(orjson.loads(body))
-    except orjson.JSONDecodeError as error:
-        raise QueryError(f"The body is not JSON: {error}", "Post GeoJSON") from error
+@dataclass(frozen=True)
+class _Call:
+    """A request about one dataset."""
+
+    request: Request
+    service: Service
+    name: str
+    body: _Body
+
+    def entry(self, asked: requests.Versioned) -> Entry:
+        return self.service.engine.store.entry(self.name, asked.version)
+
+    def answer(self, asked: requests.Values) -> Response:
+        engine, entry, is_figure = self.service.engine, self.entry(asked), asked.f == "png"
+        # A figure also shows other datasets, and any file may have been given a new title.
+        state = (
+            entry.version,
+            self.body.digest,
+            engine.store.stamp() if is_figure else entry.credit(),
+        )
+        return reply(
+            self.request,
+            state,
+            FORMATS[asked.f].media_type,
+            lambda: export(engine, entry, asked.query(self.body.areas()), asked.f),
+            slow=is_figure,
+            headers=file_headers(entry, self.request, asked.f),
+        )
 
 
-EngineOf = Annotated[Engine, Depends(_engine)]
-Posted = Annotated[dict[str, Region] | None, Depends(_posted_areas)]
+def file_headers(entry: Entry, request: Request, form: str) -> dict[str, str]:
+    """Names hold only letters, digits and -_., so they are safe here as no title would be."""
+    stem = f"{entry.name}-{request.scope['path'].rpartition('/')[2]}".replace("/", "-")
+    placement = "inline" if form in ("json", "png") else "attachment"
+    disposition = f'{placement}; filename="{stem}{FORMATS[form].suffix}"'
+    return {"Content-Disposition": disposition, "Clathra-Version": entry.version}
 
 
-class _Common(BaseModel):
-    # A mistyped parameter must not quietly give the answer to a different question.
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-    depth: str | None = Field(None, description="A/B, in metres below the seafloor")
-    datum: Literal["seafloor"] = "seafloor"
-    version: str | None = Field(None, description="An earlier version; the current by default")
-    f: Literal["json"] = "json"
+async def _posted(request: Request) -> _Body:
+    return _Body(await request.body() if request.method == "POST" else None)
 
 
-class _Values(_Common):
-    variables: str | None = Field(None, description="Names joined by commas; all by default")
-
-    def subject(self, cruise: str, dataset: str) -> Subject:
-        return Subject(f"{cruise}/{dataset}", self.version, parsing.names(self.variables))
+async def _call(cruise: str, dataset: str, request: Request) -> _Call:
+    return _Call(request, request.app.state.service, f"{cruise}/{dataset}", await _posted(request))
 
 
-class _Where(BaseModel):
-    bbox: str | None = Field(None, description="west,south,east,north; may cross 180 degrees")
-    polygon: str | None = Field(None, description="WKT, in longitude and latitude")
-
-    def region(self, posted: dict[str, Region] | None = None) -> Region | None:
-        areas = parsing.areas(self.bbox, self.polygon, posted)
-        return Region.union(areas.values()) if areas else None
+Call = Annotated[_Call, Depends(_call)]
 
 
-class ProfileQuery(_Values):
-    distance: str | None = Field(None, description="A/B, in metres along the line")
-    line: str | None = Field(None, description="WKT line through a volume or grid")
-
-
-class AreaQuery(_Values, _Where):
-    pass
-
-
-class DepthQuery(_Values, _Where):
-    depth: str = Field(description="Z for a slice, or A/B for the mean; metres below seafloor")
-
-
-class ColumnQuery(_Values):
-    lon: float = Field(ge=-180, le=360)
-    lat: float = Field(ge=-90, le=90)
-    within: float = Field(1000, ge=0, description="How far away the column may be, in metres")
-
-
-class InventoryQuery(_Common, _Where):
-    pass
-
-
-def _answer(cube: xr.Dataset) -> Response:
-    return Response(to_json(cube), media_type="application/json")
-
-
-@router.get("/profile")
-def profile(
-    cruise: str, dataset: str, query: Annotated[ProfileQuery, Query()], engine: EngineOf
-) -> Response:
-    """A section, the curves of a log or core, or a cut through a volume."""
-    spans = parsing.span(query.depth, "depth"), parsing.span(query.distance, "distance")
-    return _answer(engine.profile(query.subject(cruise, dataset), *spans, parsing.line(query.line)))
+@router.get("")
+def datasets(request: Request, service: ServiceOf) -> Response:
+    """Every dataset, with its kind, variables, depths and footprint."""
+    engine = service.engine
+    return reply(request, engine.store.stamp(), _JSON, lambda: dumps(descriptions.contents(engine)))
 
 
 @router.get("/area")
 @router.post("/area", openapi_extra=_GEOJSON_BODY)
-def area(
-    cruise: str,
-    dataset: str,
-    query: Annotated[AreaQuery, Query()],
-    posted: Posted,
-    engine: EngineOf,
+def datasets_in_area(
+    request: Request,
+    asked: Annotated[requests.SurveyParameters, Query()],
+    body: Annotated[_Body, Depends(_posted)],
+    service: ServiceOf,
 ) -> Response:
-    """The columns whose centres lie in a box or polygon."""
-    if (region := query.region(posted)) is None:
-        raise QueryError("No area is given", "Add bbox or polygon, or post GeoJSON")
-    return _answer(
-        engine.area(query.subject(cruise, dataset), region, parsing.span(query.depth, "depth"))
+    """Which lines, holes and volumes lie in an area and at these depths, with summary values."""
+    encode = survey_to_csv if asked.f == "csv" else dumps
+    state = (service.engine.store.stamp(), body.digest)
+    return reply(
+        request,
+        state,
+        FORMATS[asked.f].media_type,
+        lambda: encode(survey(service.engine, asked, body.areas())),
+        slow=True,
     )
 
 
-@router.get("/depth")
-def depth(
-    cruise: str, dataset: str, query: Annotated[DepthQuery, Query()], engine: EngineOf
-) -> Response:
+@router.get("/{cruise}/{dataset}")
+def description(call: Call, asked: Annotated[requests.Versioned, Query()]) -> Response:
+    """A dataset's variables, sources, parameters, citation, notes and warnings."""
+    engine, entry = call.service.engine, call.entry(asked)
+    return reply(
+        call.request,
+        engine.store.stamp(),
+        _JSON,
+        lambda: dumps(descriptions.describe(engine, entry)),
+    )
+
+
+@router.get("/{cruise}/{dataset}/profile")
+def profile(call: Call, asked: Annotated[requests.ProfileParameters, Query()]) -> Response:
+    """A section, the curves of a hole or cast, the data along a line, or a cut through a volume."""
+    return call.answer(asked)
+
+
+@router.get("/{cruise}/{dataset}/area")
+@router.post("/{cruise}/{dataset}/area", openapi_extra=_GEOJSON_BODY)
+def area(call: Call, asked: Annotated[requests.AreaParameters, Query()]) -> Response:
+    """The columns whose centres lie in a box or polygon."""
+    return call.answer(asked)
+
+
+@router.get("/{cruise}/{dataset}/depth")
+def depth(call: Call, asked: Annotated[requests.DepthParameters, Query()]) -> Response:
     """A slice at one depth, or the mean over an interval, weighted by thickness."""
-    level = parsing.level_or_span(query.depth)
-    return _answer(engine.depth(query.subject(cruise, dataset), level, query.region()))
+    return call.answer(asked)
 
 
-@router.get("/column")
-def column(
-    cruise: str, dataset: str, query: Annotated[ColumnQuery, Query()], engine: EngineOf
-) -> Response:
+@router.get("/{cruise}/{dataset}/map")
+def map_in_degrees(call: Call, asked: Annotated[requests.MapParameters, Query()]) -> Response:
+    """A grid, or a slice of a volume, on an even raster of longitude (x) and latitude (y)."""
+    return call.answer(asked)
+
+
+@router.get("/{cruise}/{dataset}/column")
+def column(call: Call, asked: Annotated[requests.ColumnParameters, Query()]) -> Response:
     """Values against depth in the column nearest to a position."""
-    subject, interval = query.subject(cruise, dataset), parsing.span(query.depth, "depth")
-    return _answer(engine.column(subject, query.lon, query.lat, interval, query.within))
+    return call.answer(asked)
 
 
-@router.get("/inventory")
-@router.post("/inventory", openapi_extra=_GEOJSON_BODY)
-def inventory(
-    cruise: str,
-    dataset: str,
-    query: Annotated[InventoryQuery, Query()],
-    posted: Posted,
-    engine: EngineOf,
-) -> dict[str, Any]:
+@router.get("/{cruise}/{dataset}/series")
+def series(call: Call, asked: Annotated[requests.SeriesParameters, Query()]) -> Response:
+    """A time series, or a period of it."""
+    return call.answer(asked)
+
+
+@router.get("/{cruise}/{dataset}/overlays")
+def overlays(call: Call, asked: Annotated[requests.OverlayParameters, Query()]) -> Response:
+    """The base of hydrate stability along a profile, and the holes near it."""
+    engine, entry = call.service.engine, call.entry(asked)
+
+    def make() -> bytes:
+        return dumps(descriptions.overlays(engine, entry, parsing.line(asked.line)))
+
+    return reply(call.request, engine.store.stamp(), _JSON, make, slow=True)
+
+
+@router.get("/{cruise}/{dataset}/inventory")
+@router.post("/{cruise}/{dataset}/inventory", openapi_extra=_GEOJSON_BODY)
+def inventory(call: Call, asked: Annotated[requests.InventoryParameters, Query()]) -> Response:
     """Methane with its range and coverage, worked out afresh for any area and depth."""
-    areas = parsing.areas(query.bbox, query.polygon, posted)
-    subject = Subject(f"{cruise}/{dataset}", query.version)
-    return engine.inventory(subject, parsing.span(query.depth, "depth"), areas)
+    engine, entry = call.service.engine, call.entry(asked)
+
+    def make() -> bytes:
+        areas = parsing.areas(asked.bbox, asked.polygon, call.body.areas())
+        found: dict[str, Any] = inventory_of(
+            engine, entry, parsing.span(asked.depth, "depth"), areas, limited=True
+        )
+        return inventory_to_csv(found) if asked.f == "csv" else dumps(found)
+
+    # The site values of a saturation product may change without a new version of it.
+    state = (entry.version, engine.store.stamp(), call.body.digest)
+    headers = file_headers(entry, call.request, asked.f)
+    return reply(call.request, state, FORMATS[asked.f].media_type, make, slow=True, headers=headers)

@@ -1,69 +1,95 @@
-"""The application: its routes, and errors as problem documents (RFC 9457)."""
+"""The application: every face over one query engine."""
 
-import logging
-from collections.abc import Mapping
-from http import HTTPStatus
-from typing import Any
+from collections.abc import Sequence
 
-from fastapi import FastAPI, Request
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
-from starlette.exceptions import HTTPException
+from fastapi import FastAPI, Request, Response
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from clathra import __version__
 from clathra.catalog import Store
-from clathra.errors import ClathraError, NotFoundError, QueryError, TooLargeError
-from clathra.services.http import api, files
+from clathra.catalog.chunks import SizedCache
+from clathra.errors import ClathraError
+from clathra.services.http import api, edr, files, pages
+from clathra.services.http.guard import Guard
+from clathra.services.http.monitoring import Monitor
+from clathra.services.http.problems import explain_errors
+from clathra.services.http.service import Service
+from clathra.services.http.stac import add_stac
 from clathra.services.query.engine import Engine
 
-_STATUSES = ((NotFoundError, 404), (TooLargeError, 413), (QueryError, 422))
-_logger = logging.getLogger("clathra")
+CACHE_BYTES = 256_000_000
+_DESCRIPTION = """\
+`GET /api` lists the datasets, each named `cruise/dataset`. Depths are metres below the seafloor
+unless `datum=sea_level`, and positions are longitude and latitude. Errors are
+`application/problem+json`. If the server has a token, send `Authorization: Bearer TOKEN`."""
 
 
-def create_app(store: Store) -> FastAPI:
-    """Return a read-only ASGI application that serves a store."""
-    app = FastAPI(
+def create_app(
+    store: Store,
+    *,
+    token: str | None = None,
+    origins: Sequence[str] = (),
+    cache_bytes: int = CACHE_BYTES,
+) -> FastAPI:
+    """Return a read-only ASGI application that serves a store.
+
+    With a `token`, all data need it as a bearer token. Pages from `origins` may call the service.
+    `cache_bytes` is shared between decompressed chunks and finished replies.
+    """
+    if token is not None and not (
+        token.isascii() and token.isprintable() and token and " " not in token
+    ):
+        raise ClathraError(
+            "The token is empty, or has spaces or letters beyond ASCII", "Choose another"
+        )
+    app: FastAPI = FastAPIOffline(
         title="Clathra",
         version=__version__,
-        summary="Gas and gas hydrate under the seafloor. Depths are metres below the seafloor.",
+        summary="Gas and gas hydrate under the seafloor.",
+        description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
     )
-    app.state.engine = Engine(store)
-    app.include_router(api.router)
-    app.include_router(files.router)
+    app.state.service = Service(
+        Engine(store, cache_bytes // 2), SizedCache(cache_bytes // 2), bool(token)
+    )
+    app.state.metrics = CollectorRegistry()
+    for router in (edr.router, api.router, files.router, pages.router):
+        app.include_router(router)
     app.get("/health", tags=["service"])(health)
-    app.get("/", tags=["service"])(contents)
-    for kind in (ClathraError, RequestValidationError, HTTPException, Exception):
-        app.add_exception_handler(kind, _explain)
+    app.get("/metrics", tags=["service"], response_class=Response)(metrics)
+    add_stac(app)
+    explain_errors(app)
+    if token:
+        _declare_token(app)
+    app.add_middleware(Guard, token=token)
+    if origins:
+        exposed = ["ETag", "Content-Range", "Content-Disposition", "Clathra-Version"]
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["*"],
+            expose_headers=exposed,
+        )
+    app.add_middleware(Monitor, registry=app.state.metrics)
     return app
 
 
-def health() -> dict[str, str]:
+def _declare_token(app: FastAPI) -> None:
+    """Give /docs its button for the token."""
+    schema = app.openapi()
+    schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    schema["security"] = [{"token": []}]
+
+
+async def health() -> dict[str, str]:
     """Whether the server is up."""
     return {"status": "ok", "version": __version__}
 
 
-def contents(engine: api.EngineOf) -> dict[str, Any]:
-    """The datasets, and where to go on."""
-    links = {"docs": "docs", "stac": "store/catalog.json", "intake": "store/intake.yaml"}
-    return {"links": links, "datasets": [entry.outline() for entry in engine.store.entries()]}
-
-
-def _explain(request: Request, error: Exception) -> JSONResponse:
-    if isinstance(error, HTTPException):
-        return _problem(error.status_code, error.detail, error.headers)
-    if isinstance(error, RequestValidationError):
-        problems = (f"{each['loc'][-1]}: {each['msg']}" for each in error.errors()[:10])
-        return _problem(422, "; ".join(problems))
-    for kind, status in _STATUSES:
-        if isinstance(error, kind):
-            return _problem(status, str(error))
-    # The message may name paths on the server, so it goes to the log alone.
-    _logger.error("%s failed: %s", request.url.path, error)
-    return _problem(500, "The store could not be read. The server's log has the cause.")
-
-
-def _problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
-    title = HTTPStatus(status).phrase
-    document = {"type": "about:blank", "title": title, "status": status, "detail": detail}
-    return JSONResponse(document, status, headers, "application/problem+json")
+def metrics(request: Request) -> Response:
+    """Requests, their times and the process's memory, for Prometheus."""
+    return Response(generate_latest(request.app.state.metrics), media_type=CONTENT_TYPE_LATEST)

@@ -1,5 +1,6 @@
 """The /store route: published files, whole or by byte range."""
 
+import hashlib
 import re
 from collections.abc import Iterator
 from pathlib import PurePosixPath
@@ -8,7 +9,8 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import StreamingResponse
 
 from clathra.catalog import Store
-from clathra.services.http.api import EngineOf
+from clathra.services.http.replies import cache_control, is_unchanged
+from clathra.services.http.service import ServiceOf
 
 router = APIRouter(tags=["files"])
 
@@ -19,17 +21,26 @@ _PIECE = 4_000_000  # bytes
 
 @router.get("/store/{key:path}")
 @router.head("/store/{key:path}", include_in_schema=False)
-def published_file(key: str, request: Request, engine: EngineOf) -> Response:
+def published_file(key: str, request: Request, service: ServiceOf) -> Response:
     """Any published file. Start from `catalog.json` or `intake.yaml`."""
+    engine = service.engine
     # An index may be replaced at any moment, so its length and bytes come from one read.
     content = engine.store.read_file(key) if key.count("/") < 3 else None
     size = engine.store.file_size(key) if content is None else len(content)
+    # The files of a version never change, so their name will do for a tag.
+    tag = hashlib.sha256(key.encode() if content is None else content).hexdigest()[:32]
+    caching = {
+        "ETag": f'"{tag}"',
+        "Cache-Control": cache_control(service, immutable=content is None),
+    }
+    if is_unchanged(request, tag):
+        return Response(None, 304, caching)
     asked = _byte_range(request.headers.get("range", ""), size)
     start, stop = asked or (0, size)
     headers = {
         "Accept-Ranges": "bytes",
         "Content-Length": str(stop - start),
-        "X-Content-Type-Options": "nosniff",
+        **caching,
         **({"Content-Range": f"bytes {start}-{stop - 1}/{size}"} if asked else {}),
     }
     body = (

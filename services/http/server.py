@@ -1,16 +1,39 @@
 """Run the application."""
 
+import logging
+import queue
 import socket
 from collections.abc import Callable
+from contextlib import suppress
+from logging.handlers import QueueHandler, QueueListener
 
 import uvicorn
+from fastapi import FastAPI
 
-from clathra.catalog import Store
 from clathra.errors import ClathraError
-from clathra.services.http.app import create_app
 
 
-def serve(store: Store, host: str, port: int, announce: Callable[[str], None]) -> None:
+class _NeverWaiting(QueueHandler):
+    """If nobody reads the log, lines are lost and the server goes on."""
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with suppress(queue.Full):
+            self.queue.put_nowait(record)
+
+
+def _start_log(quiet: bool) -> None:
+    waiting: queue.Queue[logging.LogRecord] = queue.Queue(10_000)
+    output = logging.StreamHandler()
+    output.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
+    QueueListener(waiting, output).start()
+    logger = logging.getLogger("clathra")
+    logger.addHandler(_NeverWaiting(waiting))
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def serve(
+    app: FastAPI, host: str, port: int, announce: Callable[[str], None], *, quiet: bool
+) -> None:
     """Serve until interrupted. `announce` gets the address, which for port 0 is a free one."""
     is_ipv6 = ":" in host
     try:
@@ -23,6 +46,7 @@ def serve(store: Store, host: str, port: int, announce: Callable[[str], None]) -
     with listener:
         # Without this, each small answer on a kept connection waits 40 ms for an acknowledgement.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        server = uvicorn.Server(uvicorn.Config(create_app(store), log_level="warning"))
+        server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False))
+        _start_log(quiet)
         announce(f"http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}")
         server.run([listener])

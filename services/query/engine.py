@@ -1,101 +1,122 @@
-"""Answer queries by profile, area, depth and column, each on one pinned version."""
+"""Answer queries, each on one pinned version. Every face goes through here."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+import threading
+from collections.abc import Callable
+from typing import Generic, TypeVar
 
 import xarray as xr
 
-from clathra.catalog import Store
-from clathra.errors import QueryError, TooLargeError
-from clathra.geometry import Track
+from clathra.catalog import Entry, Store
+from clathra.catalog.chunks import SizedCache
+from clathra.catalog.search import Index
+from clathra.errors import QueryError
 from clathra.kinds import Kind, horizontal_dimensions, kind_of
-from clathra.region import Region
-from clathra.services.query import selections
-from clathra.services.query.inventories import inventory_of
-from clathra.services.query.parsing import Span
+from clathra.pipelines.graph import Graph
+from clathra.services.query import limits, places, thinning, views
+from clathra.services.query.depths import select_depths
+from clathra.services.query.intervals import coordinate, during, within
+from clathra.services.query.requests import Query
 
-MAX_RETURNED = 5_000_000  # values in one answer
-MAX_READ = 200_000_000  # values read for one answer
+Held = TypeVar("Held")
+_OPEN_CUBES = 64
 
 
-@dataclass(frozen=True)
-class Subject:
-    """What a query is about."""
+class _Current(Generic[Held]):
+    """Something worked out from the whole store, again whenever anything was published."""
 
-    name: str
-    version: str | None = None
-    variables: list[str] | None = None
+    def __init__(self, store: Store, make: Callable[[], Held]) -> None:
+        self._store, self._make, self._lock = store, make, threading.Lock()
+        self._held: tuple[str, Held] | None = None
+
+    def __call__(self) -> Held:
+        with self._lock:
+            stamp = self._store.stamp()
+            if self._held is None or self._held[0] != stamp:
+                self._held = (stamp, self._make())
+            return self._held[1]
 
 
 class Engine:
-    def __init__(self, store: Store) -> None:
+    """`cache_bytes` bounds the decompressed chunks that are kept between queries."""
+
+    def __init__(self, store: Store, cache_bytes: int = 0) -> None:
         self.store = store
+        self._chunks = SizedCache(cache_bytes)
+        self.index = _Current(
+            store, lambda: Index(entries := store.entries(), store.collections(entries))
+        )
+        self.graph = _Current(store, lambda: Graph.of(store))
         # A version never changes, so it can stay open; which one is current is read every time.
-        self._open = functools.lru_cache(maxsize=32)(functools.partial(store.open, dask=False))
-
-    def profile(
-        self, subject: Subject, depth: Span | None, distance: Span | None, line: Track | None
-    ) -> xr.Dataset:
-        cube = self._cube(subject)
-        is_grid = len(horizontal_dimensions(cube)) == 2
-        if is_grid != (line is not None):
-            cure = "Add line=LINESTRING(lon lat, ...)" if is_grid else "Ask without line"
-            raise QueryError("A line is needed for a volume or grid, and only for them", cure)
-        cube = selections.within(cube, "depth", depth)
-        cube = selections.along_line(cube, line) if line else cube
-        answer = _read(selections.within(cube, "distance", distance))
-        return answer.transpose("distance", ...) if line else answer
-
-    def area(self, subject: Subject, region: Region, depth: Span | None) -> xr.Dataset:
-        return _read(
-            selections.inside(selections.within(self._cube(subject), "depth", depth), region)
+        self._view = functools.lru_cache(_OPEN_CUBES)(
+            lambda *pinned: views.view_of(self.whole(*pinned))
         )
 
-    def depth(self, subject: Subject, depth: float | Span, region: Region | None) -> xr.Dataset:
-        cube = self._cube(subject)
-        cube = (
-            selections.touching(cube, depth)
-            if isinstance(depth, tuple)
-            else selections.at_depth(cube, depth)
+    def whole(self, name: str, version: str) -> xr.Dataset:
+        """Return a cube as it is stored, lazily."""
+        return self.store.open_directly(name, version, self._chunks)
+
+    def view(self, entry: Entry) -> xr.Dataset:
+        """Return what queries select from, lazily."""
+        return self._view(entry.name, entry.version)
+
+    def select(self, entry: Entry, query: Query) -> xr.Dataset:
+        """Return the answer in memory."""
+        cube = self.narrowed(entry, query)
+        max_points = query.max_points or 0
+        if not thinning.needs_thinning(cube, max_points):
+            limits.check(cube, limits.RETURNED)
+            return _oriented(views.read(cube))
+        if thinning.is_curve(cube):
+            return views.read(thinning.thin_curves(cube, max_points))
+        limits.check(cube, limits.HELD)
+        limits.check_count(max_points * len(cube), limits.RETURNED)
+        return _oriented(thinning.thin_cells(views.read(cube), max_points))
+
+    def narrowed(self, entry: Entry, query: Query) -> xr.Dataset:
+        """Return the answer unthinned, and unread where that is possible."""
+        cube = views.with_variables(self.view(entry), query.variables)
+        _check_route(cube, query)
+        cube = within(during(cube, query.period), "two_way_time", query.two_way_time)
+        if query.line:
+            cube = places.along_line(cube, query.line)
+        cube = within(cube, "distance", query.distance)
+        if query.route == "map":
+            cube = places.in_degrees(cube, query.region, query.max_points)
+        elif query.region and horizontal_dimensions(cube):
+            limits.check_count(cube.variables["lon"].size, limits.HELD)
+            cube = places.inside(cube, query.region)
+        elif query.region:
+            return places.inside(select_depths(cube, query), query.region)
+        if query.point:
+            cube = places.column_at(cube, *query.point, query.within)
+        return select_depths(cube, query)
+
+
+def _check_route(cube: xr.Dataset, query: Query) -> None:
+    name, is_grid = cube.attrs["dataset"], len(horizontal_dimensions(cube)) == 2
+    if query.route == "series":
+        coordinate(cube, "time")
+    if query.route == "profile" and is_grid != (query.line is not None):
+        cure = "Add line=LINESTRING(lon lat, ...)" if is_grid else "Ask without line"
+        raise QueryError("A line is needed for a volume or grid, and only for them", cure)
+    if query.route == "map" and not is_grid:
+        raise QueryError(f"{name} is no grid or volume, and makes no map", "Ask for its area")
+    has_depth = query.depth is not None or query.levels is not None
+    if query.route == "map" and "depth" in cube.dims and not has_depth:
+        raise QueryError("A map of a volume needs a depth", "Add depth=Z or depth=A/B")
+    if (query.region or query.point) and "lon" not in cube.coords:
+        raise QueryError(f"{name} has no position for each sample", "Ask for its series")
+    if query.point and (
+        cube.attrs.get("layout") == "polygons"
+        or (kind_of(cube) == Kind.SERIES and horizontal_dimensions(cube))
+    ):
+        raise QueryError(
+            f"{name} does not stand in columns",
+            "Ask for an area, or query a section made from a model",
         )
-        is_hole = not horizontal_dimensions(cube)
-        if region and not is_hole:
-            cube = selections.inside(cube, region)
-        if isinstance(depth, tuple):
-            _check_size(cube, MAX_READ)
-            _check_size(cube.isel(depth=slice(0, 1)), MAX_RETURNED)
-            cube = selections.interval_mean(cube, depth)
-        return _read(selections.inside(cube, region) if region and is_hole else cube)
-
-    def column(
-        self, subject: Subject, lon: float, lat: float, depth: Span | None, reach: float
-    ) -> xr.Dataset:
-        cube = selections.within(self._cube(subject), "depth", depth)
-        return _read(selections.column_at(cube, lon, lat, reach))
-
-    def inventory(
-        self, subject: Subject, depth: Span | None, areas: dict[str, Region]
-    ) -> dict[str, Any]:
-        return inventory_of(
-            self.store, self.store.entry(subject.name, subject.version), depth, areas
-        )
-
-    def _cube(self, subject: Subject) -> xr.Dataset:
-        entry = self.store.entry(subject.name, subject.version)
-        cube = self._open(entry.name, entry.version)
-        if kind_of(cube) == Kind.MODEL:
-            cause = f"{entry.name} is a model on its program's own cells"
-            raise QueryError(cause, "Query a section made from it, or open it through intake")
-        return selections.with_variables(cube, subject.variables)
 
 
-def _check_size(cube: xr.Dataset, most: int) -> None:
-    if (size := sum(each.size for each in cube.variables.values())) > most:
-        cure = "Ask for fewer variables or a smaller extent, or open the cube through intake"
-        raise TooLargeError(f"The query needs {size:,} values, over the limit of {most:,}", cure)
-
-
-def _read(cube: xr.Dataset) -> xr.Dataset:
-    _check_size(cube, MAX_RETURNED)
-    return selections.masked(cube)
+def _oriented(cube: xr.Dataset) -> xr.Dataset:
+    """A cut through a volume is laid out as a section is."""
+    return cube.transpose("distance", ...) if "distance" in cube.dims else cube

@@ -10,15 +10,21 @@ from clathra.pipelines.graph import UNDECLARED, Graph
 from clathra.pipelines.methane.summary import summary
 from clathra.pipelines.methods import inventory
 from clathra.region import Region
+from clathra.services.query.engine import Engine
 from clathra.services.query.parsing import Span
 
 
 def inventory_of(
-    store: Store, entry: Entry, depth: Span | None, areas: dict[str, Region]
+    engine: Engine,
+    entry: Entry,
+    depth: Span | None,
+    areas: dict[str, Region],
+    *,
+    limited: bool = False,
 ) -> dict[str, Any]:
     """`depth` and `areas` each replace the product's own; all else stays as it was built."""
     named = {"dataset": entry.name, "version": entry.version}
-    graph = Graph.of(store)
+    store, graph = engine.store, engine.graph()
     found = _found(store, graph, entry, depth, areas)
     if entry.name not in graph.labels:
         found["warnings"] = [f"{entry.name} is {UNDECLARED}", *found["warnings"]]

@@ -1,34 +1,44 @@
 """The short text forms of a query, shared by the command line and HTTP."""
 
 import math
+import re
+from datetime import UTC, datetime
 
 import numpy as np
 import shapely
 
-from clathra.errors import QueryError, TooLargeError
+from clathra.errors import ClathraError, QueryError, TooLargeError
 from clathra.geometry import Track
 from clathra.region import MAX_VERTICES, Region, check_degrees, parse_wkt
 
 Span = tuple[float, float]
+Period = tuple[np.datetime64, np.datetime64]
+
+_LINE = "LINESTRING(lon lat, lon lat, ...)"
+_EVER = (np.datetime64("1700", "ns"), np.datetime64("2250", "ns"))
 
 
-def _numbers(text: str, separator: str, count: int, key: str, example: str) -> list[float]:
+def numbers(text: str, separator: str, count: int, key: str, example: str) -> list[float]:
     try:
-        numbers = [float(part) for part in text.split(separator)]
+        found = [float(part) for part in text.split(separator)]
     except ValueError:
-        numbers = []
-    if len(numbers) != count or not all(
-        math.isfinite(each) and abs(each) < 1e9 for each in numbers
-    ):
+        found = []
+    if len(found) != count or not all(math.isfinite(each) and abs(each) < 1e9 for each in found):
         raise QueryError(f"'{text[:80]}' is not a {key}", f"Write it as {example}")
-    return numbers
+    return found
 
 
 def span(text: str | None, key: str) -> Span | None:
     """Read 'A/B'."""
     if text is None:
         return None
-    low, high = _numbers(text, "/", 2, f"{key} interval", "100/250, in metres")
+    low, high = numbers(
+        text,
+        "/",
+        2,
+        f"{key} interval",
+        "1.2/1.8" if key == "two_way_time" else "100/250, in metres",
+    )
     if low >= high:
         raise QueryError(f"The {key} interval {text} is empty", "Put the smaller number first")
     return low, high
@@ -36,9 +46,38 @@ def span(text: str | None, key: str) -> Span | None:
 
 def level_or_span(text: str) -> float | Span:
     """Read 'Z' or 'A/B'."""
-    return ("/" in text and span(text, "depth")) or _numbers(
+    return ("/" in text and span(text, "depth")) or numbers(
         text, "/", 1, "depth", "100 or 100/250"
     )[0]
+
+
+def period(text: str | None) -> Period | None:
+    """Read 'A/B', where either end may be open, or one moment. A date alone is its whole day."""
+    if text is None:
+        return None
+    first, slash, last = text.partition("/")
+    start, end = _moment(first, 0), _moment(last if slash else first, 1)
+    if start > end or not (first or last):
+        raise QueryError(f"The period '{text[:80]}' is empty", "Put the earlier time first")
+    return start, end
+
+
+def _moment(text: str, end: int) -> np.datetime64:
+    if text in ("", ".."):
+        return _EVER[end]
+    try:
+        # In a URL an unescaped + has become a space.
+        moment = datetime.fromisoformat(
+            re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text.upper())
+        )
+        moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
+        cure = "Write it as 2011-03-09T14:00:00Z/2011-03-09T15:00:00Z"
+        raise QueryError(f"'{text[:80]}' is not a time", cure) from None
+    if not 1700 <= moment.year < 2250:
+        return _EVER[moment.year >= 2250]
+    is_day = len(text) <= len("2011-03-09") and end
+    return np.datetime64(moment, "ns") + np.timedelta64(86_400 * 10**9 - 1 if is_day else 0, "ns")
 
 
 def names(text: str | None) -> list[str] | None:
@@ -52,19 +91,24 @@ def areas(
     if sum(each is not None for each in (bbox, polygon, features)) > 1:
         raise QueryError("The area is given twice", "Give a bbox or a polygon, not both")
     if bbox is not None:
-        return {"bbox": Region.from_box(*_numbers(bbox, ",", 4, "box", "west,south,east,north"))}
+        return {"bbox": Region.from_box(*numbers(bbox, ",", 4, "box", "west,south,east,north"))}
     return features or ({} if polygon is None else {"polygon": Region.from_wkt(polygon)})
 
 
 def line(text: str | None) -> Track | None:
     if text is None:
         return None
-    example = "LINESTRING(lon lat, lon lat, ...)"
-    shape = parse_wkt(text, example)
+    return track_along(parse_wkt(text, _LINE))
+
+
+def track_along(shape: shapely.Geometry) -> Track:
     points = shapely.get_coordinates(shape)
     if len(points) > MAX_VERTICES:
         raise TooLargeError(f"The line has over {MAX_VERTICES:,} vertices", "Simplify it")
     check_degrees(points)
     if shape.geom_type != "LineString" or not np.ptp(points if len(points) else [0], axis=0).any():
-        raise QueryError("The line is not a line with some length", f"Write {example}")
-    return Track.through(points)
+        raise QueryError("The line is not a line with some length", f"Write {_LINE}")
+    try:
+        return Track.through(points)
+    except ClathraError as error:
+        raise QueryError(error.cause, error.cure) from error

@@ -115,4 +115,4 @@ def test_a_manifest_pasted_from_a_web_page(load):
     pasted = (
         MANIFEST.replace(" ", "\xa0").replace("2011-03-09", "9 March 2011").replace("log", "Log")
     )
-    assert load(MANIFEST, pasted)[1] == load()[1]
+    assert load(MANIFEST, pasted) == load()

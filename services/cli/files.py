@@ -1,0 +1,68 @@
+"""The commands export and plot, which take the same options."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clathra.services.cli.options import (
+    DEFAULT_STORE,
+    Box,
+    Debug,
+    Name,
+    Polygon,
+    StoreOption,
+    Version,
+    reporting,
+)
+
+_NOT_OF_THE_QUERY = ("name", "output", "form", "store", "debug", "figure")
+
+
+def _text(metavar: str, meaning: str) -> object:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+def command(*, figure: bool) -> Callable[..., None]:
+    def write(
+        name: Name,
+        output: Annotated[
+            Path | None,
+            typer.Option("--output", "-o", metavar="FILE", help="Its suffix gives the format."),
+        ] = None,
+        form: Annotated[
+            str | None,
+            typer.Option(
+                "--format",
+                "-f",
+                metavar="NAME",
+                help="netcdf, csv, json, geotiff, las, png, pdf or svg.",
+            ),
+        ] = None,
+        variables: Annotated[str | None, _text("A,B", "The variables.")] = None,
+        depth: Annotated[str | None, _text("Z|A/B", "A slice or an interval, in metres.")] = None,
+        mean: Annotated[bool, typer.Option("--mean", help="Average the interval.")] = False,
+        datum: Annotated[str | None, _text("NAME", "seafloor or sea_level.")] = None,
+        distance: Annotated[str | None, _text("A/B", "Metres along the line.")] = None,
+        line: Annotated[str | None, _text("WKT", "A line through a volume or grid.")] = None,
+        bbox: Box = None,
+        polygon: Polygon = None,
+        lon: Annotated[float | None, typer.Option(help="With --lat, the nearest column.")] = None,
+        lat: float | None = None,
+        datetime: Annotated[str | None, _text("A/B", "A period of a series, in UTC.")] = None,
+        two_way_time: Annotated[str | None, _text("A/B", "Seconds, for seismic and picks.")] = None,
+        max_points: Annotated[
+            int | None, typer.Option(help="Thin to this many values, keeping peaks.")
+        ] = None,
+        version: Version = None,
+        store: StoreOption = DEFAULT_STORE,
+        debug: Debug = False,
+    ) -> None:
+        options = {key: each for key, each in locals().items() if key not in _NOT_OF_THE_QUERY}
+        with reporting(debug):
+            from clathra.services.cli import exporting
+
+            exporting.write(store, name, output, form, options, figure=figure)
+
+    return write

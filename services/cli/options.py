@@ -1,0 +1,45 @@
+"""The options and error handling that commands share."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clathra.errors import ClathraError, StoreError, describe_failure
+from clathra.services.cli.terminal import progress
+
+DEFAULT_STORE = "clathra-store"
+StoreOption = Annotated[
+    str, typer.Option("--store", envvar="CLATHRA_STORE", help="The store's directory.")
+]
+Unused = Annotated[str, typer.Option("--store", hidden=True)]  # any command may be given it
+Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Manifests = Annotated[
+    list[Path], typer.Argument(metavar="PATH...", help="Manifests or their folders.")
+]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="cruise/dataset")]
+Version = Annotated[str | None, typer.Option(help="An earlier version of the dataset.")]
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")]
+Box = Annotated[str | None, typer.Option(metavar="W,S,E,N", help="A box in degrees.")]
+Polygon = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="GeoJSON, GeoPackage or shapefile.")
+]
+
+
+@contextmanager
+def reporting(debug: bool) -> Iterator[None]:
+    try:
+        yield
+    except (typer.Exit, BrokenPipeError):
+        raise
+    except Exception as error:
+        if debug:
+            traceback.print_exc()
+        progress(f"Error: {describe_failure(error)}")
+        misuse = isinstance(error, ClathraError) and not isinstance(error, StoreError)
+        raise typer.Exit(2 if misuse else 1) from error

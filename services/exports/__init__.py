@@ -1,0 +1,45 @@
+"""Answers as files. Each format is one function from a dataset to bytes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import xarray as xr
+
+from clathra.catalog import Entry
+from clathra.services.exports.documents import to_json
+from clathra.services.exports.geotiff import to_geotiff
+from clathra.services.exports.las import to_las
+from clathra.services.exports.netcdf import to_netcdf
+from clathra.services.exports.tables import to_csv
+from clathra.services.query.engine import Engine
+from clathra.services.query.requests import Query
+
+
+@dataclass(frozen=True)
+class Format:
+    media_type: str
+    suffix: str
+    encode: Callable[[xr.Dataset], bytes] | None = None  # a figure has none
+
+
+FORMATS = {
+    "json": Format("application/json", ".json", to_json),
+    "csv": Format("text/csv; charset=utf-8", ".csv", to_csv),
+    "netcdf": Format("application/x-netcdf", ".nc", to_netcdf),
+    "geotiff": Format("image/tiff; application=geotiff", ".tif", to_geotiff),
+    "las": Format("text/plain; charset=utf-8", ".las", to_las),
+    "png": Format("image/png", ".png"),
+    "pdf": Format("application/pdf", ".pdf"),
+    "svg": Format("image/svg+xml", ".svg"),
+}
+
+
+def export(engine: Engine, entry: Entry, query: Query, name: str) -> bytes:
+    """Answer a query in the named format."""
+    if (encode := FORMATS[name].encode) is None:
+        from clathra.services.figures.rendering import render  # Matplotlib is slow to import
+
+        return render(engine, entry, query, name)
+    answer = engine.select(entry, query)
+    answer.attrs = answer.attrs | entry.credit()
+    return encode(answer)

@@ -1,0 +1,1 @@
+"""Figures of answers, fit for a paper."""

@@ -1,0 +1,134 @@
+"""Choose the figure that suits an answer, caption it and save it."""
+
+import io
+import textwrap
+import threading
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import matplotlib as mpl
+import xarray as xr
+from matplotlib.figure import Figure
+
+from clathra.catalog import Entry
+from clathra.errors import QueryError
+from clathra.services.figures import curves, maps, parts, points, sections
+from clathra.services.figures.styles import COMPANIONS, shown_variables
+from clathra.services.query import views
+from clathra.services.query.depths import depth_words
+from clathra.services.query.engine import Engine
+from clathra.services.query.overlays import overlays_of
+from clathra.services.query.requests import Query
+
+MAX_TRACKS = 8
+_DEFAULT_TRACKS = 4
+_CELLS, _SAMPLES = 600_000, 30_000  # more than any page shows
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "date.converter": "concise",
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "clathra",
+    "legend.fontsize": 8,
+}
+_UNDATED = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_MOST_WARNINGS = 3
+_ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings and fonts are shared
+
+# A title in a script that the font lacks is drawn as boxes, which is no reason to stop.
+warnings.filterwarnings("ignore", "Glyph .* missing from")
+
+
+def render(engine: Engine, entry: Entry, query: Query, form: str) -> bytes:
+    """Return a figure as png, pdf or svg."""
+    view = engine.view(entry)
+    names = _chosen(view, query.variables)
+    wanted = [
+        each
+        for name in names
+        for each in (name, *(name + end for end in COMPANIONS))
+        if each in view
+    ]
+    is_curve = view[names[0]].ndim == 1 or query.route == "column"
+    most = _CELLS if not is_curve or "cell" in view.dims else _SAMPLES
+    cube = engine.select(
+        entry, replace(query, variables=wanted, max_points=min(query.max_points or most, most))
+    )
+    if names[0] not in cube or cube[names[0]].ndim not in (1, 2):
+        raise QueryError(
+            "This answer has no shape to draw", "Ask for a profile, a column or a depth slice"
+        )
+    if not cube[names[0]].size:
+        raise QueryError("The selection is empty, so there is nothing to draw", "Widen it")
+    with _ONE_AT_A_TIME, mpl.rc_context(_STYLE):
+        figure = Figure(layout="constrained")
+        alike = [name for name in names if cube[name].dims == cube[names[0]].dims]
+        remarks = _draw(figure, engine, entry, cube, alike, query)
+        _caption(figure, entry, cube, remarks)
+        figure.savefig(
+            content := io.BytesIO(), format=form, metadata=_UNDATED[form], bbox_inches="tight"
+        )
+    return content.getvalue()
+
+
+def _chosen(view: xr.Dataset, asked: list[str] | None) -> list[str]:
+    views.with_variables(view, asked)
+    names = list(dict.fromkeys(asked or shown_variables(view)[:_DEFAULT_TRACKS]))
+    if not 0 < len(names) <= MAX_TRACKS or any(
+        name not in view.data_vars or view[name].dtype.kind not in "fiu" for name in names
+    ):
+        raise QueryError(
+            f"A figure shows 1 to {MAX_TRACKS} variables that hold numbers",
+            "Choose them with variables",
+        )
+    return names
+
+
+def _draw(
+    figure: Figure, engine: Engine, entry: Entry, cube: xr.Dataset, names: list[str], query: Query
+) -> list[str]:
+    name, dimensions = names[0], set(cube[names[0]].dims)
+    if dimensions == {"distance", "depth"}:
+        overlays = overlays_of(engine, entry, cube, name)
+        return sections.draw_section(figure, cube, name, overlays, flat=query.datum == "seafloor")
+    if dimensions == {"x", "y"}:
+        return maps.draw_map(figure, cube, name)
+    if len(dimensions) == 2:
+        sections.draw_traces(figure, cube, name)
+    elif dimensions <= {"depth", "sensor_depth", "two_way_time", "z"}:
+        curves.draw_tracks(figure, cube, names, overlays_of(engine, entry, cube, name))
+    elif "cell_number" in cube.coords:
+        points.draw_mesh(figure, cube, name, engine.whole(entry.name, entry.version))
+    elif dimensions <= {"time", "distance", "offset"}:
+        curves.draw_series(figure, cube, names)
+    else:
+        points.draw_points(figure, cube, name)
+    return []
+
+
+def _caption(figure: Figure, entry: Entry, cube: xr.Dataset, remarks: list[str]) -> None:
+    """A figure travels alone, so it carries its version and its warnings."""
+    width = int(figure.get_figwidth() * 12)
+    figure.suptitle(
+        parts.literal(textwrap.shorten(entry.properties["title"], 2 * width)) + _where(cube),
+        size=10,
+        wrap=False,
+    )
+    own = entry.properties["clathra:warnings"]
+    doubts = [f"Warning: {each[:200]}." for each in own[:_MOST_WARNINGS]]
+    doubts += [f"And {len(own) - _MOST_WARNINGS} more warnings."] * (len(own) > _MOST_WARNINGS)
+    thinned = ["Thinned, keeping peaks."] * ("thinned_from" in cube.attrs)
+    text = " ".join([*remarks, *thinned, f"{entry.name}, version {entry.version}.", *doubts])
+    lines = textwrap.wrap(text, int(1.7 * width))
+    figure.text(
+        0.01, -0.005, "\n".join(map(parts.literal, lines)), size=6.5, color="0.35", va="top"
+    )
+
+
+def _where(cube: xr.Dataset) -> str:
+    if words := depth_words(cube):
+        return f"\n{words}"
+    if "metres_from_request" in cube.attrs and not cube["lon"].ndim:
+        return f"\n{float(cube['lon']):.5f}°, {float(cube['lat']):.5f}°"
+    return ""

@@ -1,0 +1,47 @@
+"""Run an EDR query. Where there are no data, the standard asks for no content and no error."""
+
+import numpy as np
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.catalog import Entry
+from clathra.errors import NoDataError
+from clathra.intervals import containing
+from clathra.services.http.edr.parameters import Common
+from clathra.services.query import limits, parsing
+from clathra.services.query.engine import Engine
+from clathra.services.query.intervals import coordinate
+
+
+def answers(engine: Engine, entry: Entry, asked: Common) -> list[xr.Dataset]:
+    queries, path = asked.queries(entry), asked.sampled_depths(entry)
+    if not _is_in_period(entry, asked.datetime):
+        return []
+    found, count = [], 0
+    for query in queries:
+        try:
+            cube = engine.select(entry, query)
+        except NoDataError:
+            continue
+        count += sum(each.size for each in cube.variables.values())
+        limits.check_count(count, limits.RETURNED)
+        if all(cube.sizes.values()) and len(cube):
+            found.append(_on_path(cube, *path) if path else cube)
+    return found
+
+
+def _is_in_period(entry: Entry, written: str | None) -> bool:
+    if (period := parsing.period(written)) is None:
+        return True
+    start, end = (np.datetime64(each.removesuffix("Z")) for each in entry.period())
+    return bool(start <= period[1] and period[0] <= end)
+
+
+def _on_path(section: xr.Dataset, distance: Array, depth: Array) -> xr.Dataset:
+    """Keep, in each column, the cell that a sloping line passes through."""
+    coordinate(section, "depth")
+    wanted = np.interp(section["distance"].values, distance, depth)
+    level = containing(section["depth_top"].values, section["depth_bottom"].values, wanted)
+    path = section.isel(depth=xr.Variable("distance", np.maximum(level, 0)))
+    held = xr.DataArray(level >= 0, dims="distance")
+    return path.where(held).assign_coords(depth=("distance", wanted)).assign_attrs(section.attrs)

@@ -1,0 +1,64 @@
+"""The viewer and /docs. Their libraries come from the packages that ship them."""
+
+import functools
+import hashlib
+from importlib import resources
+
+from fastapi import APIRouter, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
+
+from clathra.errors import NotFoundError
+from clathra.services.http.replies import reply
+
+router = APIRouter(tags=["viewer"])
+
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+# Nothing but this server may be reached, and no text can become a script.
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src "
+    "'self' data: blob:; base-uri 'none'; form-action 'none'"
+)
+
+
+@functools.cache
+def _files() -> dict[str, tuple[bytes, str]]:
+    own = resources.files("clathra.services.viewer").iterdir()
+    plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
+    contents = {
+        each.name: each.read_bytes()
+        for each in (*own, plotly)
+        if each.name.rpartition(".")[2] in _MEDIA_TYPES
+    }
+    return {
+        name: (content, hashlib.sha256(content).hexdigest()) for name, content in contents.items()
+    }
+
+
+@router.get("/", response_class=Response)
+def viewer(request: Request) -> Response:
+    """The viewer: a map, sections, log tracks and inventories."""
+    return viewer_file("index.html", request)
+
+
+@router.get("/viewer/{name}", include_in_schema=False)
+def viewer_file(name: str, request: Request) -> Response:
+    if name not in _files():
+        raise NotFoundError("The viewer has no such file")
+    content, digest = _files()[name]
+    media_type = f"{_MEDIA_TYPES[name.rpartition('.')[2]]}; charset=utf-8"
+    return reply(
+        request, digest, media_type, lambda: content, headers={"Content-Security-Policy": _POLICY}
+    )
+
+
+# stac-fastapi links to this route by its name.
+@router.get("/docs", name="swagger_ui_html", include_in_schema=False)
+def documentation() -> Response:
+    return get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="Clathra API",
+        swagger_js_url="static-offline-docs/swagger-ui-bundle.js",
+        swagger_css_url="static-offline-docs/swagger-ui.css",
+        swagger_favicon_url="static-offline-docs/favicon.png",
+        swagger_ui_parameters={"validatorUrl": None},
+    )

@@ -1,0 +1,67 @@
+"""The STAC API at /stac: stac-fastapi over the store's own index."""
+
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
+from stac_fastapi.api.app import StacApi
+from stac_fastapi.api.models import (
+    ItemCollectionUri,
+    create_get_request_model,
+    create_post_request_model,
+    create_request_model,
+)
+from stac_fastapi.extensions import FilterExtension, SortExtension, TokenPaginationExtension
+from stac_fastapi.extensions.filter.filter import FilterConformanceClasses
+from stac_fastapi.types.config import ApiSettings
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from clathra import __version__
+from clathra.services.http.stac.clients import CoreClient, Queryables
+
+_FILTERS = ("FILTER", "SEARCH", "ITEMS", "BASIC_CQL2", "CQL2_JSON", "CQL2_TEXT", "ARRAY_FUNCTIONS")
+
+# Constructed, so that no variable in the environment changes them.
+_SETTINGS = ApiSettings.model_construct(
+    stac_fastapi_title="Clathra",
+    stac_fastapi_description="Gas and gas hydrate under the seafloor. A collection is a cruise.",
+    stac_fastapi_landing_id="clathra",
+    stac_fastapi_version=__version__,
+)
+
+
+def add_stac(app: FastAPI) -> None:
+    engine = app.state.service.engine
+    classes = [FilterConformanceClasses[name].value for name in _FILTERS]
+    extensions = [
+        FilterExtension(client=Queryables(engine), conformance_classes=classes),
+        SortExtension(),
+        TokenPaginationExtension(),
+    ]
+    items: Any = create_request_model("Items", ItemCollectionUri, extensions, request_type="GET")
+    StacApi(
+        settings=_SETTINGS,
+        client=CoreClient(engine),
+        stac_version="1.1.0",
+        extensions=extensions,
+        app=app,
+        router=APIRouter(prefix="/stac", tags=["STAC"]),
+        search_get_request_model=create_get_request_model(extensions),
+        search_post_request_model=create_post_request_model(extensions),
+        items_get_request_model=items,
+        middlewares=[],
+    )
+    app.add_middleware(_StacPaths)
+
+
+class _StacPaths:
+    """Compress the STAC replies, and answer /stac as /stac/ without a redirect."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app, self._compressing = app, GZipMiddleware(app, compresslevel=1)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("path") == "/stac":
+            scope["path"] = "/stac/"
+        is_stac = scope.get("path", "").startswith("/stac/")
+        await (self._compressing if is_stac else self._app)(scope, receive, send)

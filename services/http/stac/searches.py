@@ -1,0 +1,90 @@
+"""One page of an item search."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import shapely
+from stac_fastapi.types.rfc3339 import str_to_interval
+
+from clathra.arrays import Array
+from clathra.catalog import Entry
+from clathra.catalog.filters import box_shape, matching, shape_of
+from clathra.catalog.search import QUERYABLES, Index, queryable
+from clathra.errors import QueryError, suggest
+
+MAX_LIMIT = 1000
+_DEFAULT_LIMIT = 10
+
+
+@dataclass(frozen=True)
+class Search:
+    collections: Sequence[str] | None = None
+    ids: Sequence[str] | None = None
+    bbox: Sequence[float] | None = None
+    datetime: str | None = None
+    limit: int | None = None
+    token: str | None = None
+    filter_crs: str | None = None
+    intersects: Any = None
+    filter: Any = None
+    sortby: Sequence[tuple[str, bool]] = ()  # a field, and whether it descends
+
+
+@dataclass(frozen=True)
+class Page:
+    entries: list[Entry]
+    matched: int
+    tokens: dict[str, str]  # of the next and the previous page
+
+
+def page_of(index: Index, search: Search) -> Page:
+    if search.token and not re.fullmatch(r"[0-9]{1,9}", search.token):
+        raise QueryError("The token is not one of this server's", "Follow the next link")
+    start, limit = int(search.token or 0), min(search.limit or _DEFAULT_LIMIT, MAX_LIMIT)
+    order = [(_sortable(name), descending) for name, descending in search.sortby[: len(QUERYABLES)]]
+    positions = index.ordered(_flags(index, search), order)
+    tokens = {"next": str(start + limit)} if start + limit < positions.size else {}
+    tokens |= {"previous": str(max(start - limit, 0))} if start else {}
+    return Page(
+        [index.entry(each) for each in positions[start : start + limit]], positions.size, tokens
+    )
+
+
+def _sortable(name: str) -> str:
+    if not (known := queryable(name)):
+        raise QueryError(f"Items cannot be sorted by '{name[:100]}'", suggest(name, QUERYABLES))
+    return known
+
+
+def _flags(index: Index, search: Search) -> Array:
+    flags = index.everything()
+    for name, wanted in (("collection", search.collections), ("id", search.ids)):
+        if wanted:
+            flags &= index.among(name, wanted)
+    if search.bbox and search.intersects is not None:
+        raise QueryError("The area is given twice", "Give bbox or intersects, not both")
+    if search.bbox or search.intersects is not None:
+        flags &= index.touching(
+            box_shape(search.bbox) if search.bbox else _shape(search.intersects)
+        )
+    if interval := str_to_interval(search.datetime):
+        flags &= index.during(*(interval if isinstance(interval, tuple) else (interval, interval)))
+    if search.filter_crs and not search.filter_crs.endswith("CRS84"):
+        raise QueryError("Filters are in longitude and latitude", "Leave out filter-crs")
+    return flags if search.filter is None else flags & matching(index, search.filter)
+
+
+def _shape(geometry: Any) -> shapely.Geometry:
+    try:
+        return shape_of(geometry)
+    except (
+        TypeError,
+        ValueError,
+        LookupError,
+        AttributeError,
+        RecursionError,
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise QueryError("intersects is not a GeoJSON geometry", "Correct it") from error

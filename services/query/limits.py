@@ -1,0 +1,20 @@
+"""How many values one answer may involve. They are counted before any is read."""
+
+import xarray as xr
+
+from clathra.errors import TooLargeError
+
+RETURNED = 5_000_000
+HELD = 50_000_000  # in memory at once, on the way to a smaller answer
+STREAMED = 1_000_000_000  # read piece by piece, for a mean or to thin a series
+COUNTED = 20_000_000  # cells in an inventory that is worked out for a request
+
+
+def check(cube: xr.Dataset, most: int) -> None:
+    check_count(sum(each.size for each in cube.variables.values()), most)
+
+
+def check_count(count: int, most: int) -> None:
+    if count > most:
+        cure = "Ask for fewer variables, a smaller extent or max_points, or open it through intake"
+        raise TooLargeError(f"The query needs {count:,} values, over the limit of {most:,}", cure)

@@ -1,0 +1,84 @@
+"""What the whole catalogue holds in an area: each line, hole and volume, with summary values."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from clathra.catalog import Entry
+from clathra.errors import QueryError, TooLargeError, suggest
+from clathra.kinds import Kind
+from clathra.services.query import limits, parsing, views
+from clathra.services.query.engine import Engine
+from clathra.services.query.requests import Areas, Query, SurveyParameters
+from clathra.vocabulary import VOCABULARY
+
+_ALSO_SUMMARISED = ("stability_base", "column_methane_m3")
+
+
+def survey(engine: Engine, asked: SurveyParameters, posted: Areas | None) -> dict[str, Any]:
+    region, depth = asked.needed_region(posted), parsing.span(asked.depth, "depth")
+    variables, index = parsing.names(asked.variables), engine.index()
+    flags = index.touching(region.shape)
+    if kinds := parsing.names(asked.kind):
+        flags &= index.among("clathra:kind", [_kind(each) for each in kinds])
+    if variables:
+        flags &= index.having(variables)
+    if depth:
+        # Which ground lies at a depth from sea level shows only in the cube.
+        flags &= index.reaching(*(depth if asked.datum != "sea_level" else (-np.inf, depth[1])))
+    query, budget = (
+        Query("area", variables, depth, datum=asked.datum, region=region),
+        [4 * limits.HELD],
+    )
+    positions = index.ordered(flags)
+    page = (index.entry(each) for each in positions[asked.offset : asked.offset + asked.limit])
+    return {
+        "matched": positions.size,
+        "next_offset": asked.offset + asked.limit
+        if asked.offset + asked.limit < positions.size
+        else None,
+        "datasets": [entry.outline() | _summarised(engine, entry, query, budget) for entry in page],
+    }
+
+
+def _kind(name: str) -> str:
+    if name not in list(Kind):
+        raise QueryError(f"There is no kind '{name[:40]}'", suggest(name, Kind))
+    return name
+
+
+def _summarised(engine: Engine, entry: Entry, query: Query, budget: list[int]) -> dict[str, Any]:
+    """`budget` holds how many values the request may still read."""
+    own = entry.outline()["variables"]
+    names = [each for each in query.variables or (*VOCABULARY, *_ALSO_SUMMARISED) if each in own]
+    found: dict[str, Any] = {"summary": {}, "warnings": entry.properties["clathra:warnings"]}
+    try:
+        view = engine.view(entry)
+        if names := [name for name in names if name in view and view[name].dtype.kind in "fiu"]:
+            asked = replace(query, variables=names, datum=query.datum if query.depth else None)
+            cube = engine.narrowed(entry, asked)
+            limits.check(cube, min(limits.HELD, budget[0]))
+            budget[0] -= sum(each.size for each in cube.values())
+            cube = views.read(cube)
+            found["summary"] = {name: _statistics(cube, name) for name in names}
+    except (QueryError, TooLargeError) as error:
+        found |= {"summary": None, "reason": str(error)}
+    return found
+
+
+def _statistics(cube: xr.Dataset, name: str) -> dict[str, Any]:
+    """The mean is weighted by thickness where cells have one."""
+    values = cube.variables[name]
+    known = np.isfinite(values.values)
+    described = {"units": values.attrs.get("units"), "count": int(known.sum())}
+    if not known.any():
+        return described | dict.fromkeys(("min", "mean", "max"))
+    weights = None
+    if "depth_top" in cube.coords and set(cube["depth_top"].dims) <= set(values.dims):
+        thickness = cube.variables["depth_bottom"] - cube.variables["depth_top"]
+        weights = thickness.set_dims(dict(values.sizes)).values[known]
+    found = values.values[known].astype(float)
+    mean = np.average(found, weights=weights if weights is not None and weights.all() else None)
+    return described | {"min": found.min(), "mean": mean, "max": found.max()}

@@ -1,0 +1,1 @@
+"""The files of the viewer, which a browser runs as they are."""
