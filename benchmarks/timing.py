@@ -1,9 +1,12 @@
 """Time a program as a user runs it."""
 
 import os
+import re
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -20,3 +23,15 @@ def timed(*command: object) -> tuple[float, float]:
 
 def clathra(*arguments: object) -> tuple[float, float]:
     return timed(Path(sys.executable).with_name("clathra"), *arguments)
+
+
+@contextmanager
+def serving(store: Path, *options: object) -> Iterator[tuple[str, int]]:
+    """Run the server on a free loopback port, and give its address and its process number."""
+    program = Path(sys.executable).with_name("clathra")
+    words = list(map(str, [program, "serve", "--store", store, "--port", 0, "--quiet", *options]))
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            yield re.search(r"http://[\d.:]+", server.stderr.readline())[0], server.pid
+        finally:
+            server.terminate()

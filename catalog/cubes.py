@@ -44,10 +44,15 @@ def block_shape(sizes: Mapping[Hashable, int]) -> dict[Hashable, int]:
     return {dimension: min(size, shard) for (dimension, size), (_, shard) in lengths}
 
 
+def _codec(name: Hashable, variable: xr.Variable) -> BloscCodec:
+    if name == "time":  # on evenly spaced times LZ4 is both smaller and several times faster
+        return BloscCodec(cname="lz4")
+    # A volume is read far more often than written, and LZ4HC reads twice as fast at the same size.
+    return BloscCodec(cname="lz4hc" if {"depth", "x"} <= set(variable.dims) else "zstd", clevel=3)
+
+
 def _encoding(name: Hashable, variable: xr.Variable) -> dict[str, Any]:
-    # On evenly spaced times LZ4 is both smaller and several times faster.
-    codec = BloscCodec(cname="lz4") if name == "time" else BloscCodec(cname="zstd", clevel=3)
-    encoding: dict[str, Any] = {"compressors": [codec, Crc32cCodec()]}
+    encoding: dict[str, Any] = {"compressors": [_codec(name, variable), Crc32cCodec()]}
     if variable.dtype.kind == "M":
         encoding |= _TIME_LABELS | {"dtype": "int64"}
     if not variable.ndim:

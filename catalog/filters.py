@@ -187,8 +187,10 @@ def _is_like(text: str, pattern: str) -> bool:
 @functools.lru_cache(maxsize=64)
 def _like_pattern(pattern: str) -> str:
     """Each stretch between two % is matched once, so that no pattern takes long."""
+    if len(pattern) > 200:
+        raise TooLargeError("The LIKE pattern is over 200 characters", "Shorten it")
     stretches = [""]
-    for token in re.findall(r"\\.|.", pattern[:200], re.DOTALL):
+    for token in re.findall(r"\\.|.", pattern, re.DOTALL):
         if token == "%":
             stretches.append("")
         else:

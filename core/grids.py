@@ -8,8 +8,11 @@ import shapely
 import xarray as xr
 
 from clathra.arrays import Array
+from clathra.coverage import covered_shares
 from clathra.geometry import cut_at_antimeridian, is_geographic, transform, wrap_longitude
 from clathra.region import Region
+
+_EDGE_STEP = 0.002  # degrees; an edge straight in degrees bends by millimetres over this
 
 
 def cell_size(grid: xr.Dataset) -> tuple[float, float]:
@@ -84,40 +87,37 @@ def footprint_text(shape: shapely.Geometry, grid: xr.Dataset) -> str:
 
 def share_inside(grid: xr.Dataset, region: Region) -> Array:
     """Return the share of each cell that lies in a region."""
-    height, width = cell_size(grid)
-    shares = np.zeros((grid.sizes["y"], grid.sizes["x"]))
+    size = (grid.sizes["y"], grid.sizes["x"])
+    return covered_shares(_in_cells(grid, region) or shapely.Polygon(), size)
+
+
+def window_around(grid: xr.Dataset, region: Region) -> dict[str, slice]:
+    """Return rows and columns, at least one of each, that hold every cell a region touches."""
+    bounds = shape.bounds if (shape := _in_cells(grid, region)) else (0, 0, 0, 0)
+    return {
+        name: slice(
+            *np.clip(
+                [bounds[axis] - 1, bounds[axis + 2] + 2],
+                [0, 1],
+                [grid.sizes[name] - 1, grid.sizes[name]],
+            )
+            .astype(int)
+            .tolist()
+        )
+        for axis, name in enumerate("yx")
+    }
+
+
+def _in_cells(grid: xr.Dataset, region: Region) -> shapely.Geometry | None:
+    """Return the part of a region near a grid, in rows and columns from the grid's corner."""
     # Ground far from the grid may not project at all, so it is cut off first.
-    around = in_degrees(outline(grid).buffer(2 * max(height, width)), grid).envelope
+    around = in_degrees(outline(grid).buffer(2 * max(cell_size(grid))), grid).envelope
     nearby = region.near(around.centroid.x) & around
     if not nearby.area:
-        return shares
+        return None
 
-    def in_cells(points: Array) -> Array:
+    def moved(points: Array) -> Array:
         return np.column_stack(grid_positions(grid, *points.T)) + 0.5
 
     polygons = shapely.multipolygons([part for part in shapely.get_parts(nearby) if part.area])
-    shape = shapely.make_valid(shapely.transform(polygons.segmentize(_EDGE_STEP), in_cells))
-    _fill_shares(shares, shape, 0, 0)
-    return shares
-
-
-_EDGE_STEP = 0.002  # degrees; an edge straight in degrees bends by millimetres over this
-
-
-def _fill_shares(shares: Array, shape: shapely.Geometry, row: int, column: int) -> None:
-    """Halve the window until it is wholly inside, wholly outside or small."""
-    rows, columns = shares.shape
-    shape = shape & shapely.box(row, column, row + rows, column + columns)
-    if shape.area <= 0 or shape.area >= shares.size - 1e-9:
-        shares[...] = shape.area > 0
-    elif shares.size <= 64:
-        top, left = np.mgrid[row : row + rows, column : column + columns]
-        shares[...] = shapely.area(
-            shapely.intersection(shapely.box(top, left, top + 1, left + 1), shape)
-        )
-    elif rows >= columns:
-        _fill_shares(shares[: rows // 2], shape, row, column)
-        _fill_shares(shares[rows // 2 :], shape, row + rows // 2, column)
-    else:
-        _fill_shares(shares[:, : columns // 2], shape, row, column)
-        _fill_shares(shares[:, columns // 2 :], shape, row, column + columns // 2)
+    return shapely.make_valid(shapely.transform(polygons.segmentize(_EDGE_STEP), moved))

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
@@ -15,6 +16,7 @@ from clathra.pipelines.graph import sources_of
 from clathra.pipelines.method import Input, Job
 from clathra.pipelines.methods import methods
 
+Opener = Callable[[str, str], xr.Dataset]
 _NAMED = re.compile(r"[\w.-]+/[\w.-]+: ")
 
 
@@ -27,7 +29,8 @@ def pin(store: Store, request: dict[str, Any], versions: dict[str, str]) -> dict
     }
 
 
-def job_of(store: Store, recipe: Recipe) -> Job[Any]:
+def job_of(store: Store, recipe: Recipe, opener: Opener | None = None) -> Job[Any]:
+    """`opener` stands in for `store.open`, here and in the jobs that made the inputs."""
     method = methods().get(recipe["method"])
     if method is None or method.version != recipe["method_version"]:
         cause = f"A dataset was made by a version of '{recipe['method']}' that this Clathra lacks"
@@ -36,9 +39,9 @@ def job_of(store: Store, recipe: Recipe) -> Job[Any]:
     sources = {
         name: Input(
             name,
-            store.open(name, version),
+            (opener or store.open)(name, version),
             sites.get(name, Site()),
-            functools.partial(_origin, store, name, version),
+            functools.partial(_origin, store, name, version, opener),
         )
         for name, version in recipe["sources"].items()
     }
@@ -57,9 +60,9 @@ def run(job: Job[Any]) -> xr.Dataset:
     return normalise(cube, kind_of(cube), job.notes, job.warnings)
 
 
-def _origin(store: Store, name: str, version: str) -> Job[Any] | None:
+def _origin(store: Store, name: str, version: str, opener: Opener | None) -> Job[Any] | None:
     recipe = store.entry(name, version).recipe
-    return job_of(store, recipe) if "method" in recipe else None
+    return job_of(store, recipe, opener) if "method" in recipe else None
 
 
 def _check_inputs(job: Job[Any]) -> None:

@@ -72,7 +72,7 @@ class Method(Generic[Parameters]):
 
     `site_keys` names the site values that the method reads: only they enter the recipe, so a
     change in another rebuilds nothing. `methane` gives an inventory the realisations behind the
-    method's result, as fractions of bulk volume by phase.
+    method's result, as fractions of bulk volume by phase, from its job and that result.
     """
 
     name: str
@@ -82,4 +82,4 @@ class Method(Generic[Parameters]):
     run: Callable[[Job[Parameters]], xr.Dataset]
     many_inputs: bool = False
     site_keys: Callable[[Parameters, Site], Collection[str]] = _no_site
-    methane: Callable[[Job[Parameters]], Mapping[str, "Ensemble"]] | None = None
+    methane: Callable[[Job[Parameters], Input], Mapping[str, "Ensemble"]] | None = None

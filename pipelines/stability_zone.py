@@ -75,6 +75,9 @@ def by_column(
 ) -> list[xr.DataArray]:
     """Return statistics of the base under each column, in memory."""
     columns = summaries.cells_like(cube, columns_only=True).astype(float)
+    if not base.fields:
+        same = statistics(base.realiser.realise({}))[0]
+        return [columns.copy(data=np.full(columns.shape, each, float)) for each in same]
     return list(
         dask.compute(
             *summaries.summarise(base, columns, statistics, base_tolerance, count, cost=100)

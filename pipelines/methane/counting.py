@@ -1,8 +1,8 @@
 """Tally a whole dataset as a Dask graph of blocks."""
 
 import itertools
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
@@ -13,6 +13,7 @@ from clathra.arrays import Array
 from clathra.errors import MethodError, TooLargeError
 from clathra.parameters import Parameter
 from clathra.pipelines.binding import Binder
+from clathra.pipelines.methane.budget import Budget
 from clathra.pipelines.methane.extent import Extent
 from clathra.pipelines.methane.phases import bind_phases
 from clathra.pipelines.methane.tally import OWN, Counter, Tally
@@ -53,7 +54,7 @@ def fractions_of(
         if porosity:
             cause = f"{source.name} was made with its own porosity"
             raise MethodError(cause, "Remove porosity here, and change it there")
-        return origin.method.methane(origin)
+        return origin.method.methane(origin, source)
     named = {phase: name for phase, name in _FRACTIONS.items() if name in source.cube}
     ensembles = {}
     for phase, name in (named or {"either": "saturation"}).items():
@@ -83,6 +84,9 @@ def count(
     extent: Extent,
     counted: xr.DataArray,
     draws: Draws,
+    budget: Budget,
+    *,
+    by_column: bool,
 ) -> Counted:
     """Add up every phase. A cell counts only where all of them are known."""
     like = summaries.cells_like(source.cube).transpose("depth", ...)
@@ -103,15 +107,33 @@ def count(
         fields |= {OWN + name: each for name, each in ensemble.fields.items()}
         fields |= _extent_fields(extent) | {"counted": counted}
         fields["number"] = _numbers(source, like, realiser.shared, realiser.count)
-        counter = Counter.of(realiser, tuple(ensemble.fields), phases, draws.draws, like.size)
+        counter = Counter.of(ensemble.with_draws(draws), phases, like.size, by_column=by_column)
+        budget.spend(counter, fields, window or {})
         places, blocks = zip(*_blocks(fields, like, window or {}), strict=True)
-        tallies = dask.compute(*(dask.delayed(counter, name="tally")(each) for each in blocks))
+        found, tallies = _tallied(counter, blocks)
+        total = total + found
         for place, tally in zip(places, tallies, strict=True):
-            total = total + tally.draws
             columns[(..., *place)] += tally.columns
             thickness[place] += tally.thickness * (index == 0)
         drawn |= dict(phases.drawn) | {name: realiser.quantiles(name) for name in realiser.drawn}
+    columns = _adding_up_to(total.mean(axis=1), columns, extent.columns.values)
     return Counted(source, extent, Tally(total, columns, thickness), drawn)
+
+
+def _tallied(counter: Counter, blocks: Sequence[dict[str, Any]]) -> tuple[Array, Sequence[Tally]]:
+    tallies = dask.compute(*(dask.delayed(counter, name="tally")(each) for each in blocks))
+    if (total := counter.total(tallies)) is None:
+        return _tallied(replace(counter, grouping=False), blocks)
+    return total, tallies
+
+
+def _adding_up_to(totals: Array, columns: Array, weights: Array) -> Array:
+    """Columns and totals are approximated apart, so share out the slight difference by size."""
+    rows = []
+    for total, row in zip(totals, columns, strict=True):
+        size = np.sum(np.abs(row) * weights)
+        rows.append(row + np.abs(row) * (total - np.sum(row * weights)) / size if size else row)
+    return np.stack(rows)
 
 
 def _extent_fields(extent: Extent) -> dict[str, xr.DataArray]:

@@ -117,7 +117,11 @@ def drivers(totals: Totals, drawn: Mapping[str, Array]) -> list[dict[str, Any]]:
         for each in drawn.values()
     ]
     terms = [each - each.mean(axis=0) for each in terms]
-    fitted = np.linalg.lstsq(np.hstack(terms), total - total.mean())[0].reshape(len(terms), -1)
+    # The normal equations are well conditioned here, and many times quicker.
+    basis = np.hstack(terms)
+    fitted = np.linalg.lstsq(basis.T @ basis, basis.T @ (total - total.mean()))[0].reshape(
+        len(terms), -1
+    )
     shares = [
         float(np.var(each @ part) / np.var(total)) for each, part in zip(terms, fitted, strict=True)
     ]

@@ -17,7 +17,7 @@ from clathra.parameters import Parameter, Site, limited
 from clathra.physics import archie
 from clathra.pipelines.binding import Binder, resistivity_with_error
 from clathra.pipelines.coefficients import Coefficients, TortuosityFormula, bind_coefficients
-from clathra.pipelines.method import Job, Method
+from clathra.pipelines.method import Input, Job, Method
 from clathra.pipelines.pore_water import WaterFormula, bind_pore_water
 from clathra.pipelines.uncertainty import summaries
 from clathra.pipelines.uncertainty.ensemble import Ensemble
@@ -182,11 +182,14 @@ def _count_unsolved(job: Job[Archie], binder: Binder, like: xr.DataArray) -> Non
         )
 
 
-def _methane(job: Job[Archie]) -> Mapping[str, Ensemble]:
+def _methane(job: Job[Archie], product: Input) -> Mapping[str, Ensemble]:
     if job.parameters.porosity is None:
         raise MethodError("An inventory needs porosity", "Add porosity to the archie product")
-    ensemble = bind(job)[1]
-    return {"either": ensemble.with_formula(_BulkFraction(ensemble.realiser.formula))}
+    binder, ensemble, _ = bind(job)
+    water = "pore_water_resistivity"
+    if water in binder.fields and binder.fields[water].ndim == 3:
+        binder.add_field(water, product.variable(water))  # ten times quicker to read than to solve
+    return {"either": binder.ensemble(_BulkFraction(ensemble.realiser.formula), job.parameters)}
 
 
 METHOD = Method(

@@ -15,6 +15,7 @@ from clathra.kinds import Kind, depth_range, skeleton
 from clathra.parameters import Parameter, Shared, Site, limited
 from clathra.physics.methane import HYDRATE_YIELD
 from clathra.pipelines.methane import totals
+from clathra.pipelines.methane.budget import Budget
 from clathra.pipelines.methane.counting import Counted, count, fractions_of
 from clathra.pipelines.methane.extent import extent_of
 from clathra.pipelines.method import Input, Job, Method
@@ -101,19 +102,28 @@ def _from_file(folder: Path, named: _AreaFile) -> Areas:
         return Areas(problem=str(ClathraError(error.cause, error.cure, named.file)))
 
 
-def evaluate(job: Job[Inventory]) -> xr.Dataset:
-    """Return the inventory, which is NaN with no coverage where the extent has no data."""
+def evaluate(job: Job[Inventory], *, by_column: bool, most: int | None = None) -> xr.Dataset:
+    """Return the inventory, which is NaN with no coverage where the extent has no data.
+
+    More work than `most` ordinary cells is refused before it starts.
+    """
     settings = job.parameters
     _check_inputs(job)
     regions = settings.polygon.regions() if settings.polygon else {}
     fractions = [fractions_of(job, source, settings.porosity) for source in job.inputs]
-    parts = _count(job, fractions, Region.union(regions.values()) if regions else None)
+    budget = Budget(most)
+    region = Region.union(regions.values()) if regions else None
+    parts = _count(job, fractions, region, budget, by_column=by_column)
     whole = totals.add_up(parts, settings.area)
     job.warnings[:0] = totals.doubts(whole)
     _explain(job, whole, fractions)
-    inventory = totals.total_variables(whole).merge(_columns(parts), combine_attrs="no_conflicts")
+    inventory = totals.total_variables(whole)
+    if by_column:
+        inventory = inventory.merge(_columns(parts), combine_attrs="no_conflicts")
     if len(regions) > 1:
-        rows = [totals.add_up(_count(job, fractions, each), None) for each in regions.values()]
+        rows = [
+            totals.add_up(_count(job, fractions, each, budget), None) for each in regions.values()
+        ]
         table = xr.concat(list(map(totals.total_variables, rows)), "polygon", data_vars="all")
         inventory = inventory.assign({f"polygon_{name}": each for name, each in table.items()})
         inventory = inventory.assign_coords(polygon=np.array(list(regions), object))
@@ -131,7 +141,7 @@ def evaluate(job: Job[Inventory]) -> xr.Dataset:
 
 
 def run(job: Job[Inventory]) -> xr.Dataset:
-    inventory = evaluate(job)
+    inventory = evaluate(job, by_column=True)
     if not inventory["coverage"]:
         top, bottom = inventory.attrs["depth_range"]
         where = " inside the polygon" if job.parameters.polygon else ""
@@ -152,7 +162,12 @@ def _check_inputs(job: Job[Inventory]) -> None:
 
 
 def _count(
-    job: Job[Inventory], fractions: Sequence[Mapping[str, Ensemble]], region: Region | None
+    job: Job[Inventory],
+    fractions: Sequence[Mapping[str, Ensemble]],
+    region: Region | None,
+    budget: Budget,
+    *,
+    by_column: bool = False,
 ) -> list[Counted]:
     # One set of draws for all inputs: a wrong coefficient is wrong in all of them at once.
     stated = [each.realiser.draws for phases in fractions for each in phases.values()]
@@ -161,7 +176,8 @@ def _count(
     depth, parts = job.parameters.depth or (max(min(tops), 0.0), max(bottoms)), []
     for source, phases in zip(job.inputs, fractions, strict=True):
         extent = extent_of(source.cube, depth, region)
-        parts.append(count(job, source, phases, extent, _passes(job.parameters, source), draws))
+        passes = _passes(job.parameters, source)
+        parts.append(count(job, source, phases, extent, passes, draws, budget, by_column=by_column))
     return parts
 
 

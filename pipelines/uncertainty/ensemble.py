@@ -29,6 +29,7 @@ class Realiser:
     draws: Draws
     # Parameters that take the quantiles of another, as a does those of m along an a_m line.
     tied: Mapping[str, str] = field(default_factory=dict)
+    only: Mapping[str, Array] | None = None  # the quantiles of a few draws, to make no others
 
     @functools.cached_property
     def drawn(self) -> list[str]:
@@ -36,9 +37,9 @@ class Realiser:
         uncertain = (name for name, each in self.parameters.items() if each.uncertain)
         return list(dict.fromkeys(self.tied.get(name, name) for name in uncertain))
 
-    @property
+    @functools.cached_property
     def count(self) -> int:
-        return self.draws.draws if self.drawn else 1
+        return self.quantiles(self.drawn[0]).size if self.drawn else 1
 
     @property
     def shared(self) -> bool:
@@ -73,7 +74,16 @@ class Realiser:
             some = {name: centre[part] for name, centre in cells.items()}
             yield part, self.realise(some, None if numbers is None else numbers[part])
 
+    def central(self) -> Self:
+        """Return the realiser of one draw, with every parameter at its median."""
+        return replace(self, only={name: np.array([0.5]) for name in self.drawn})
+
+    def first_draws(self, count: int) -> Self:
+        return replace(self, only={name: self.quantiles(name)[:count] for name in self.drawn})
+
     def quantiles(self, name: str) -> Array:
+        if self.only is not None:
+            return self.only[self.tied.get(name, name)]
         return shared_quantiles(self.tied.get(name, name), self.draws.draws, self.draws.seed)
 
     @functools.cached_property
@@ -102,8 +112,15 @@ class Ensemble:
     realiser: Realiser
     fields: Mapping[str, xr.DataArray]
 
-    def with_formula(self, formula: Formula) -> Self:
-        return replace(self, realiser=replace(self.realiser, formula=formula))
-
     def with_draws(self, draws: Draws) -> Self:
         return replace(self, realiser=replace(self.realiser, draws=draws))
+
+
+def filled(values: Array) -> Array:
+    """Give a draw with no solution its cell's mean, which leaves it out of the mean total."""
+    unsolved = np.isnan(values)
+    if not unsolved.any():
+        return values
+    solved = np.count_nonzero(~unsolved, axis=1)
+    mean = np.nansum(values, axis=1) / np.where(solved, solved, np.nan)
+    return np.where(unsolved, mean[:, None], values)

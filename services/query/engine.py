@@ -48,13 +48,13 @@ class Engine:
         )
         self.graph = _Current(store, lambda: Graph.of(store))
         # A version never changes, so it can stay open; which one is current is read every time.
-        self._view = functools.lru_cache(_OPEN_CUBES)(
-            lambda *pinned: views.view_of(self.whole(*pinned))
-        )
+        keeping = functools.lru_cache(_OPEN_CUBES)
+        self._whole = keeping(functools.partial(store.open_directly, cache=self._chunks))
+        self._view = keeping(lambda *pinned: views.view_of(self.whole(*pinned)))
 
     def whole(self, name: str, version: str) -> xr.Dataset:
         """Return a cube as it is stored, lazily."""
-        return self.store.open_directly(name, version, self._chunks)
+        return self._whole(name, version).copy()
 
     def view(self, entry: Entry) -> xr.Dataset:
         """Return what queries select from, lazily."""

@@ -1,15 +1,22 @@
 """An inventory as published, or worked out afresh for another extent by the same method."""
 
+import contextlib
+import math
 from typing import Any
 
-from clathra.catalog import Entry, Store
+import numpy as np
+import xarray as xr
+
+from clathra.catalog import Entry
 from clathra.errors import MethodError, QueryError
+from clathra.grids import window_around
 from clathra.kinds import Kind, normalise
 from clathra.pipelines import jobs
-from clathra.pipelines.graph import UNDECLARED, Graph
+from clathra.pipelines.graph import UNDECLARED
 from clathra.pipelines.methane.summary import summary
 from clathra.pipelines.methods import inventory
 from clathra.region import Region
+from clathra.services.query import limits
 from clathra.services.query.engine import Engine
 from clathra.services.query.parsing import Span
 
@@ -22,47 +29,86 @@ def inventory_of(
     *,
     limited: bool = False,
 ) -> dict[str, Any]:
-    """`depth` and `areas` each replace the product's own; all else stays as it was built."""
-    named = {"dataset": entry.name, "version": entry.version}
-    store, graph = engine.store, engine.graph()
-    found = _found(store, graph, entry, depth, areas)
-    if entry.name not in graph.labels:
-        found["warnings"] = [f"{entry.name} is {UNDECLARED}", *found["warnings"]]
-    return named | found
+    """`depth` and `areas` each replace the product's own; all else stays as it was built.
 
-
-def _found(
-    store: Store, graph: Graph, entry: Entry, depth: Span | None, areas: dict[str, Region]
-) -> dict[str, Any]:
-    if entry.kind == Kind.INVENTORY and not depth and not areas:
-        return summary(store.open(entry.name, entry.version, dask=False))
+    If `limited`, work that would hold a server up is refused before it starts.
+    """
     if depth and depth[0] < 0:
         raise QueryError("Depths are metres below the seafloor", "Start the interval at 0 or more")
-    try:
-        return _evaluated(store, _recipe(store, graph, entry), depth, areas)
-    except MethodError as error:
-        raise QueryError(error.cause, error.cure) from error
+    if entry.kind == Kind.INVENTORY and not depth and not areas:
+        found = summary(engine.store.open(entry.name, entry.version, dask=False))
+    else:
+        try:
+            found = _evaluated(engine, _recipe(engine, entry), depth, areas, limited)
+        except MethodError as error:
+            raise QueryError(error.cause, error.cure) from error
+    if entry.name not in engine.graph().labels:
+        found["warnings"] = [f"{entry.name} is {UNDECLARED}", *found["warnings"]]
+    return {"dataset": entry.name, "version": entry.version} | found
 
 
-def _recipe(store: Store, graph: Graph, entry: Entry) -> dict[str, Any]:
+def _recipe(engine: Engine, entry: Entry) -> dict[str, Any]:
     if entry.kind == Kind.INVENTORY:
         return dict(entry.recipe)
-    if entry.name not in graph.labels:
+    if entry.name not in (graph := engine.graph()).labels:
         raise QueryError(f"{entry.name} is {UNDECLARED}", "Ask about the product that replaced it")
     request = graph.request_on(entry.name, inventory.METHOD, inventory.Inventory())
-    return jobs.pin(store, request, {entry.name: entry.version})
+    return jobs.pin(engine.store, request, {entry.name: entry.version})
 
 
 def _evaluated(
-    store: Store, recipe: dict[str, Any], depth: Span | None, areas: dict[str, Region]
+    engine: Engine,
+    recipe: dict[str, Any],
+    depth: Span | None,
+    areas: dict[str, Region],
+    limited: bool,
 ) -> dict[str, Any]:
     parameters = recipe["parameters"] | ({"depth": depth} if depth else {})
-    unscaled = False
+    warnings = []
     if areas:
         parameters["polygon"] = inventory.Areas.of(areas).plain()
-        unscaled = parameters.pop("area", None) is not None
-    job = jobs.job_of(store, recipe | {"parameters": parameters})
-    if unscaled:
-        job.warnings.append("the product's stated area is not applied to a box or polygon")
-    cube = normalise(inventory.evaluate(job), Kind.INVENTORY, job.notes, job.warnings)
-    return summary(cube.assign_attrs(synthetic=recipe["synthetic"]))
+        if parameters.pop("area", None) is not None:
+            warnings.append("the product's stated area is not applied to a box or polygon")
+    recipe = recipe | {"parameters": parameters}
+
+    def worked_out(opener: jobs.Opener | None) -> dict[str, Any]:
+        job = jobs.job_of(engine.store, recipe, opener)
+        job.warnings.extend(warnings)
+        cube = inventory.evaluate(job, by_column=False, most=limits.COUNTED if limited else None)
+        cube = normalise(cube, Kind.INVENTORY, job.notes, job.warnings)
+        return summary(cube.assign_attrs(synthetic=recipe["synthetic"]))
+
+    if opener := _cropping(engine, recipe, areas):
+        # A part may lack a value that the whole has, and then it is the whole that must answer.
+        with contextlib.suppress(MethodError):
+            return worked_out(opener)
+    return worked_out(None)
+
+
+def _cropping(
+    engine: Engine, recipe: dict[str, Any], areas: dict[str, Region]
+) -> jobs.Opener | None:
+    """Open a volume, and all on its grid, only around the areas, if that part fits in memory."""
+    name = recipe["inputs"][0]["name"]
+    volume = engine.whole(name, recipe["sources"][name])
+    if "x" not in volume.dims:
+        return None
+    window = window_around(volume, Region.union(areas.values())) if areas else {}
+    if (
+        math.prod(
+            volume.isel(window).sizes[each] for each in ("depth", "y", "x") if each in volume.dims
+        )
+        > limits.HELD // 10
+    ):
+        return None
+
+    def opener(name: str, version: str) -> xr.Dataset:
+        cube = engine.whole(name, version)
+        if cube.attrs.get("crs") == volume.attrs["crs"] and all(
+            each in cube.dims and np.array_equal(cube.variables[each], volume.variables[each])
+            for each in "xy"
+        ):
+            return cube.isel(window)
+        return cube
+
+    return opener

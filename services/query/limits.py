@@ -7,7 +7,7 @@ from clathra.errors import TooLargeError
 RETURNED = 5_000_000
 HELD = 50_000_000  # in memory at once, on the way to a smaller answer
 STREAMED = 1_000_000_000  # read piece by piece, for a mean or to thin a series
-COUNTED = 20_000_000  # cells in an inventory that is worked out for a request
+COUNTED = 100_000_000  # cells in an inventory that is worked out for a request
 
 
 def check(cube: xr.Dataset, most: int) -> None:
