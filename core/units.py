@@ -19,14 +19,27 @@ def _spelt(spellings: str, meaning: str | float) -> dict[str, str | float]:
     return dict.fromkeys(spellings.split(), meaning)
 
 
+def _degrees(positive: str, negative: str) -> dict[str, str | float]:
+    words = "deg deg. degree degrees ° º dd decdeg decdegrees decimaldegrees"
+    spellings = _spelt(words, 1)
+    for side, sign in ((positive, 1), (negative, -1)):
+        for word in ("", *words.split()):
+            spellings |= _spelt(f"{word}{side} {word}{side[0]}", sign)
+    return spellings
+
+
 # By target unit, since 'mm' and 'M' mean different things for a length and a concentration.
 # A number is a factor; text is what pint calls the unit.
 _SPELLINGS: dict[str, dict[str, str | float]] = {
     "m": {
-        **_spelt("m mbsf m.b.s.f. mbsf. mcd mbsl mbrf meter meters metre metres", 1),
+        **_spelt("m mbsf m.b.s.f. mbsf. meter meters metre metres", 1),
+        **_spelt("mcd rmcd amcd mbsl mbrf mbkb mmsl", 1),
         **_spelt("f ft feet fbsf", 0.3048),
         **_spelt(".1in 0.1in", 0.00254),
         "cmbsf": 0.01,
+        # At sea these are nautical miles and fathoms, not nanometres and femtometres.
+        **_spelt("nm n.m. nmi nmile nmiles nauticalmile nauticalmiles", 1852),
+        **_spelt("fm fms fm. fath ftm fathom fathoms", 1.8288),
     },
     "ohm m": {
         **_spelt("ohmm ohmmeter ohmmeters ohmmetre ohmmetres ωm", 1),
@@ -42,9 +55,13 @@ _SPELLINGS: dict[str, dict[str, str | float]] = {
         "kms1": 1000,
         "f/s": "ft/s",
         "us/f": "us/ft",
-        **_spelt("kn kt kts knots", "knot"),
+        **_spelt("kn kt kts knots nm/h nm/hr nm/hour nmi/h nmi/hr nmh1 nmph", "knot"),
     },
-    "kg/m3": {**_spelt("kg/m3 k/m3 kgm3", 1), **_spelt("g/cm3 g/cc g/c3 gm/cc gcm3 gcc", 1000)},
+    "kg/m3": {
+        **_spelt("kg/m3 k/m3 kgm3", 1),
+        **_spelt("g/cm3 g/cc g/c3 gm/cc gcm3 gcc", 1000),
+        **_spelt("mg/m3 mgm3", 1000),  # megagrams in any letter case: no ground weighs milligrams
+    },
     "gAPI": _spelt("gapi api apiunits", 1),
     "mM": {**_spelt("mm mmol/l mol/m3", 1), "m": 1000, "mg/l": 1 / 35.453, "g/l": 1000 / 35.453},
     "1e-3": _spelt("psu pss pss78 1 0.001 1e3 ppt ‰ permil", 1),
@@ -58,24 +75,25 @@ _SPELLINGS: dict[str, dict[str, str | float]] = {
         "degreescelsius": 1,
         "ipts68": 1 / 1.00024,
     },
-    "dbar": _spelt("dbar db decibar decibars", 1),
+    "dbar": {**_spelt("dbar db decibar decibars", 1), **_spelt("psi psig", 0.6894757293168)},
     "S/m": {"s/m": 1, "ms/cm": 0.1, "mmho/cm": 0.1, "us/cm": 1e-4, "μs/cm": 1e-4, "ms/m": 1e-3},
     "s": {**_spelt("s sec seconds stwt", 1), **_spelt("ms msec mstwt milliseconds", 1e-3)},
     "degree": {**_spelt("deg degree degrees °", 1), **_spelt("rad radian radians", 180 / np.pi)},
     "ohm": {**_spelt("ohm ohms ω v/a", 1), "mv/a": 1e-3},
     "Hz": {"hz": 1, "khz": 1000},
     "V/(A m2)": _spelt("v/(am2) v/am2 v/a/m2", 1),
-    "degrees_east": _spelt("degreeseast degreeeast deg degree degrees ° °e dege dd", 1),
-    "degrees_north": _spelt("degreesnorth degreenorth deg degree degrees ° °n degn dd", 1),
+    "degrees_east": _degrees("east", "west"),
+    "degrees_north": _degrees("north", "south"),
 }
 _PINT_TARGETS = {"m", "ohm m", "m/s", "kg/m3", "mM", "degC"}
 _RECIPROCAL_TARGETS = {"ohm m", "m/s"}  # conductivity and slowness
 _DEPTH_SCALE = re.compile(
-    r"[ ,]+(csf|csf-[ab]|ccsf|wmsf|wsf|lsf|dsf|bsf|[wld]rf|"
-    r"below (the )?(sea.?(floor|bed|level)|mud.?line|rig.?floor))$",
+    r"[ ,]+(csf|csf-[ab]|ccsf(-[a-d])?|wmsf|wsf|lsf|dsf|bsf|[wld]rf|b?msl|bsl|brf|r?kb|"
+    r"(below|from) (the )?(mean )?(sea.?(floor|bed|level|surface)|mud.?line|rig.?floor|msl|r?kb))$",
     re.IGNORECASE,
 )
-_LOGARITHM = re.compile(r"log10[ _(]*(.+?)\)?", re.I)
+_LOGARITHM = re.compile(r"log_?10[ _]*(?:\((.+)\)|(.*))", re.I)
+_PLAUSIBLE_FACTORS = (1e-6, 1e5)  # beyond these, pint has taken some abbreviation for a prefix
 _PLAIN_UNIT = re.compile(r"[^\W\d]{1,20}\d?([ /*][^\W\d]{1,20}\d?){0,2}")
 
 
@@ -86,7 +104,7 @@ def conversion(units: str, target: str) -> Conversion | None:
         return _scaling(1)
     units = _DEPTH_SCALE.sub("", units.strip())
     if logarithm := _LOGARITHM.fullmatch(units):
-        linear = conversion(logarithm[1], target)
+        linear = conversion(logarithm[1] or logarithm[2], target)
         return None if linear is None else lambda values: linear(10.0**values)
     folded = re.sub(r"[\s*^·⋅_-]|(?<=[a-zω])\.(?=[a-z])", "", units.lower().replace("µ", "μ"))
     meaning = _SPELLINGS.get(target, {}).get(
@@ -98,6 +116,10 @@ def conversion(units: str, target: str) -> Conversion | None:
         return None
     # Capitals throughout, as in LAS, say nothing about prefixes: MM is a millimetre.
     return _through_pint(meaning or (units.lower() if units.isupper() else units), target)
+
+
+def is_logarithmic(units: str) -> bool:
+    return bool(_LOGARITHM.fullmatch(units.strip()))
 
 
 def _scaling(factor: float) -> Conversion:
@@ -114,6 +136,9 @@ def _through_pint(units: str, target: str) -> Conversion | None:
     except Exception:  # pint's parser raises many unrelated types
         return None
     if source.dimensionality == goal.dimensionality:
+        step = np.ptp(registry.Quantity(np.arange(2.0), source).m_as(goal))
+        if not _PLAUSIBLE_FACTORS[0] <= round(step, 9) <= _PLAUSIBLE_FACTORS[1]:
+            return None
         return lambda values: np.asarray(registry.Quantity(values, source).m_as(goal))
     if target in _RECIPROCAL_TARGETS and (source * goal).dimensionless:
         factor = float(registry.Quantity(1.0, source**-1).m_as(goal))

@@ -65,7 +65,7 @@ PLACES = {
     "lon": Variable(
         "longitude",
         "degrees_east",
-        "longitude long ship_longitude sys_str_poslon",
+        "longitude long ship_longitude sys_str_poslon londeg longdeg lon_d",
         (-180, 360),
         ("degrees_east",),
         standard_name="longitude",
@@ -73,7 +73,7 @@ PLACES = {
     "lat": Variable(
         "latitude",
         "degrees_north",
-        "latitude ship_latitude sys_str_poslat",
+        "latitude ship_latitude sys_str_poslat latdeg lat_d",
         (-90, 90),
         ("degrees_north",),
         standard_name="latitude",

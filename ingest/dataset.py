@@ -23,7 +23,7 @@ from clathra.ingest.text.lines import read_head
 from clathra.schema import natural_order
 
 # Raise this when the same tables would assemble into a different dataset.
-ASSEMBLY_VERSION = 2
+ASSEMBLY_VERSION = 3
 
 
 @dataclass(frozen=True)

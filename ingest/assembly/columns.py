@@ -7,6 +7,7 @@ import xarray as xr
 
 from clathra.errors import ReadError, listing, suggest
 from clathra.ingest.assembly.conversions import converted, masked, without_nulls
+from clathra.ingest.assembly.datums import is_off_scale
 from clathra.ingest.source import TIME_COLUMNS, ColumnChoice, Source
 from clathra.ingest.table import Column, Table
 from clathra.ingest.text.headers import safe_name
@@ -80,8 +81,14 @@ def _candidates(table: Table, variable: str, choice: ColumnChoice | None) -> lis
         loose = [at for at, names in enumerate(spellings) if wanted in map(str.casefold, names)]
         return [(0, at) for at in exact or loose]
     ranks = {name: rank for rank, name in enumerate(column_names(variable), 1)}
+
+    def rank_of(column: Column) -> int:
+        rank = 0 if column.means else ranks[safe_name(column.name)]
+        is_last_resort = variable.startswith("depth") and is_off_scale(column)
+        return rank + len(ranks) + 1 if is_last_resort else rank
+
     return sorted(
-        (0 if column.means else ranks[safe_name(column.name)], at)
+        (rank_of(column), at)
         for at, column in enumerate(table.columns)
         if column.means == variable or (column.means is None and safe_name(column.name) in ranks)
         if column.is_numeric or column.problem or variable.endswith(("lon", "lat"))
@@ -97,6 +104,9 @@ def _choose(variable: str, tables: list[Table], chosen: list[Chosen], source: So
         if at not in chosen[index]
     )
     found = [each for each in every if choice or _suits(tables[each[1]], each[2], variable)]
+    if not found and variable in ("lon", "lat") and not (source.position or source.line):
+        # Converting it asks for its unit, which says more than that there is no position.
+        found = [each for each in every if not _is_empty(tables[each[1]], each[2], variable)]
     if found and found[0][0] > every[0][0]:
         passed, taken = (tables[index].columns[at].name for _, index, at in (every[0], found[0]))
         tables[found[0][1]].warn(
@@ -120,10 +130,15 @@ def _choose(variable: str, tables: list[Table], chosen: list[Chosen], source: So
         )
 
 
+def _is_empty(table: Table, at: int, variable: str) -> bool:
+    column = table.columns[at]
+    return column.is_numeric and bool(np.isnan(masked(column.values, table.nulls, variable)).all())
+
+
 def _suits(table: Table, at: int, variable: str) -> bool:
     """Whether a column with a fitting name may be taken without the manifest saying so."""
     known, column = VOCABULARY[variable], table.columns[at]
-    if column.is_numeric and np.isnan(masked(column.values, table.nulls, variable)).all():
+    if _is_empty(table, at, variable):
         return variable in ("depth", "distance")
     if conversion(column.units, known.units) if column.units else known.customary_units:
         return True

@@ -6,20 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from clathra.arrays import Array
-from clathra.errors import MissingKeyError, ReadError
-from clathra.ingest.source import KINDS_OF_KEY, ColumnChoice, Source
+from clathra.errors import MissingKeyError
+from clathra.ingest.assembly.datums import check_datum
+from clathra.ingest.source import ColumnChoice, Source
 from clathra.ingest.table import Column, Table
 from clathra.ingest.text.angles import degrees
 from clathra.ingest.text.headers import safe_name
 from clathra.ingest.text.numbers import null_words, plain_number
-from clathra.units import Conversion, conversion
+from clathra.units import Conversion, conversion, is_logarithmic
 from clathra.vocabulary import ELECTRODES, VOCABULARY
 
 WELL_KNOWN_NULLS = (-999.25, -999.0, -999.99, -9999.0, -9999.25, -9999.99, -99999.0)
 HUGE = 1e30  # and above: no measurement, but a fill value
-OTHER_DATUM = re.compile(
-    r"mbrf|mbsl|[wld]rf$|sea.?(level|surface)|rig.?floor|subsea|tvdss", re.IGNORECASE
-)
 _SUSPECT_NULLS = (999.25, 9999.0, 99999.0)
 _INDEXES = {
     *(name for name in VOCABULARY if "distance" in name),
@@ -66,7 +64,7 @@ def without_nulls(table: Table, column: Column, variable: str | None, source: So
 
 def converted(table: Table, column: Column, values: Array, variable: str, source: Source) -> Array:
     if not column.is_numeric and variable.endswith(("lon", "lat")):
-        values = _angles(table, column, variable[-3:], source)
+        values = angles(table, column, variable[-3:], source)
     elif not column.is_numeric:
         cause = f"Column {column.name} holds no numbers"
         raise column.problem or table.error(0, cause, f"Choose another for columns.{variable}")
@@ -77,7 +75,8 @@ def converted(table: Table, column: Column, values: Array, variable: str, source
     return values
 
 
-def _angles(table: Table, column: Column, axis: str, source: Source) -> Array:
+def angles(table: Table, column: Column, axis: str, source: Source) -> Array:
+    """Read a column of text as degrees of 'lon' or 'lat'."""
     nulls, values = null_words(source.null_values), np.full(table.lines.size, np.nan)
     for row, cell in enumerate(column):
         if cell.lower() in nulls or plain_number(cell) in WELL_KNOWN_NULLS:
@@ -101,12 +100,15 @@ def converter(
         cause = f"The unit '{units}' of {column.name} does not convert to {known.units}"
         cure = f"State it with columns.{variable}.units"
         raise MissingKeyError(cause, cure, table.path, _units_key(variable, known.units))
-    if _LOGARITHM.search(safe_name(column.name)) and not (choice.units or "log" in units.lower()):
+    is_logarithm = _LOGARITHM.search(safe_name(f"{column.name} {column.header}"))
+    if is_logarithm and not (choice.units or is_logarithmic(units)):
         cure = f"Give columns.{variable} the units 'log10 {known.units}', or '{known.units}' if not"
         keys = _units_key(variable, f"log10 {known.units}")
         raise MissingKeyError(f"{column.name} seems to hold logarithms", cure, table.path, keys)
-    if variable.startswith("depth") and source.seafloor_at is None:
-        _check_datum(table, column, units, source)
+    if variable.startswith("depth"):
+        check_datum(table, column, units, source)
+    if variable.endswith(("lon", "lat")) and not choice.units:
+        _check_hemisphere(table, column, sample, variable)
     if choice.units and choice.units != column.units:
         table.note(f"{column.name} is read in {choice.units}, as the manifest states")
 
@@ -121,13 +123,19 @@ def _units_key(variable: str, units: str) -> dict[str, dict[str, dict[str, str]]
     return {"columns": {variable: {"units": units}}}
 
 
-def _check_datum(table: Table, column: Column, units: str, source: Source) -> None:
-    if OTHER_DATUM.search(units) or OTHER_DATUM.search(column.name):
-        cause = f"{column.name} [{units}] is not measured from the seafloor"
-        if source.kind not in KINDS_OF_KEY["seafloor_at"]:
-            raise ReadError(cause, "Give depths below the seafloor", table.path)
-        cure = "If the seafloor is level, set seafloor_at to its depth on that scale, in metres"
-        raise MissingKeyError(cause, cure, table.path, {"seafloor_at": 0})
+def _check_hemisphere(table: Table, column: Column, sample: Array, variable: str) -> None:
+    """Under a heading of west, -125 may be west twice over, or east."""
+    if counts_backwards(column.units, variable) and (sample < 0).any():
+        target = VOCABULARY[variable].units
+        cause = f"{column.header or column.name} counts west or south, but has negative values"
+        cure = f"Set columns.{variable}.units to {target} if their signs say the hemisphere"
+        raise MissingKeyError(cause, cure, table.path, _units_key(variable, target))
+
+
+def counts_backwards(units: str, variable: str) -> bool:
+    """Whether a unit of position is degrees west or south."""
+    convert = conversion(units, VOCABULARY[variable].units)
+    return convert is not None and bool(convert(np.ones(1))[0] < 0)
 
 
 def _evident_units(table: Table, column: Column, values: Array, variable: str) -> str:

@@ -10,8 +10,9 @@ from clathra.arrays import Array
 from clathra.errors import MissingKeyError, ReadError
 from clathra.grids import cell_areas
 from clathra.ingest.assembly.columns import choose_columns, labels_of, name_columns, variable_names
-from clathra.ingest.assembly.conversions import HUGE, OTHER_DATUM, converter, declared_nulls, masked
-from clathra.ingest.assembly.grids import assemble_raster, empty_grid
+from clathra.ingest.assembly.conversions import HUGE, converter, declared_nulls, masked
+from clathra.ingest.assembly.datums import OTHER_DATUM, SEAFLOOR
+from clathra.ingest.assembly.grids import assemble_raster, empty_grid, grid_crs
 from clathra.ingest.assembly.stations import STATION_COLUMNS, stack_on_line
 from clathra.ingest.source import Source
 from clathra.ingest.table import Column, Table
@@ -20,7 +21,6 @@ from clathra.kinds import track_attribute, track_coordinates, track_of
 from clathra.units import Conversion
 from clathra.vocabulary import PROPERTIES
 
-_SEAFLOOR = re.compile(r"(?i)below.{1,5}sea.?(floor|bed)|bsf|sub.?(bottom|sea.?floor)")
 _UPWARDS = re.compile(r"(?i)elevation|height|altitude|\bup\b")
 _SAMPLE = 50_000  # values that make a missing unit evident
 _MOST_LEVELS = 4000
@@ -66,14 +66,15 @@ def assemble_volume(
 ) -> xr.Dataset:
     """`raw` is on (level, y, x). `table` has no columns, and takes the remarks."""
     raw = raw.sortby(["y", "x"])
-    frame = empty_grid(table.path, raw["x"].values, raw["y"].values, table.crs, source)
+    crs = grid_crs(table.path, raw, table.crs, source, table.notes)
+    frame = empty_grid(table.path, raw["x"].values, raw["y"].values, crs)
     frame.coords["cell_area"] = (
         ("y", "x"),
         cell_areas(frame),
         {"long_name": "true area", "units": "m2"},
     )
     if seafloor is not None:
-        grid = assemble_raster(table.path, seafloor, table.crs, _only(source, ["seafloor_depth"]))
+        grid = assemble_raster(table.path, seafloor, crs, _only(source, ["seafloor_depth"]))
         frame.coords["seafloor_depth"] = grid["seafloor_depth"].variable
         table.notes += grid.attrs["notes"]
         table.warnings += grid.attrs["warnings"]
@@ -139,7 +140,7 @@ def _levels(table: Table, raw: xr.Dataset, source: Source) -> tuple[Array, bool]
     levels = np.array(
         [sign * convert(column.values), *np.sort(sign * convert(np.array(bounds, float)), axis=0)]
     )
-    if source.seafloor_at is not None or _SEAFLOOR.search(labels):
+    if source.seafloor_at is not None or SEAFLOOR.search(labels):
         return levels - (source.seafloor_at or 0), False
     if (
         OTHER_DATUM.search(labels)
@@ -159,7 +160,12 @@ def _levels(table: Table, raw: xr.Dataset, source: Source) -> tuple[Array, bool]
 def _properties(table: Table, raw: xr.Dataset, source: Source) -> dict[str, xr.Variable]:
     """Name and convert each array, judging by a sample of its values."""
     columns = [
-        Column(str(name), str(each.attrs.get("units", "")), _sample(each.variable))
+        Column(
+            str(name),
+            str(each.attrs.get("units", "")),
+            _sample(each.variable),
+            f"{name}: {each.attrs['long_name']}" if "long_name" in each.attrs else "",
+        )
         for name, each in raw.data_vars.items()
     ]
     samples = Table(

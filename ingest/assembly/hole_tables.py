@@ -10,6 +10,8 @@ import numpy as np
 from clathra.arrays import Array
 from clathra.errors import ClathraError, ReadError
 from clathra.geometry import metres_between
+from clathra.ingest.assembly.conversions import counts_backwards
+from clathra.ingest.assembly.position_parts import join_position_parts
 from clathra.ingest.source import Source
 from clathra.ingest.table import Column, Site, Table
 from clathra.ingest.text.angles import degrees
@@ -18,11 +20,12 @@ from clathra.ingest.text.headers import safe_name, split_header
 from clathra.ingest.text.lines import Head
 from clathra.ingest.text.numbers import plain_number
 from clathra.units import conversion
+from clathra.vocabulary import column_names
 
 SAME_SITE = 1000.0  # m
 _HOLES = ("hole", "hole_id", "hole_name", "holename", "borehole", "well", "well_name", "site")
-_LAT = ("lat", "latitude")
-_LON = ("lon", "long", "longitude", "longtitude")  # the last as ODP spelt it
+_LAT = column_names("lat")
+_LON = (*column_names("lon"), "longtitude")  # the last as ODP spelt it
 _WATER = ("water_depth", "wtrdepth", "seafloor_depth")
 
 
@@ -82,6 +85,9 @@ def read_sites(paths: Sequence[Path], source: Source) -> tuple[dict[str, Site], 
         except ClathraError as error:
             cure = "A hole table needs the columns Hole, Latitude and Longitude"
             raise ReadError(error.cause, cure, path, error.line) from error
+        if longitude := _named(table, _LON):
+            longitude.means = "lon"
+        join_position_parts(table, plain)
         own, rounded = _sites_of(table)
         sites, coarse = sites | own, coarse - own.keys() | rounded
     return sites, coarse
@@ -97,7 +103,7 @@ def _sites_of(table: Table) -> tuple[dict[str, Site], set[str]]:
     for label, east, north, water in zip(
         labels, _text(lon), _text(lat), _water(table), strict=True
     ):
-        x, y = degrees(east, "lon"), degrees(north, "lat")
+        x, y = _angle(east, lon, "lon"), _angle(north, lat, "lat")
         if x is not None and y is not None and (x, y) != (0, 0):
             listed[hole_key(label)].append(Site(x, y, water if water and water > 0 else None))
             if not re.search(r"[.,]|\d+\D+\d+\D+\d", east + "." * bool(re.search(r"[.,]", north))):
@@ -105,6 +111,11 @@ def _sites_of(table: Table) -> tuple[dict[str, Site], set[str]]:
     # A hole that was occupied twice is listed twice. One listed at two places has no position.
     agreed = {key: each[0] for key, each in listed.items() if _spread(each) < 3 * SAME_SITE}
     return agreed, rounded
+
+
+def _angle(cell: str, column: Column, axis: str) -> float | None:
+    angle = degrees(cell, axis)
+    return -abs(angle) if angle and counts_backwards(column.units, axis) else angle
 
 
 def _water(table: Table) -> list[float | None]:

@@ -73,7 +73,7 @@ def _is_layered(hole: xr.Dataset) -> bool:
     if "depth_top" not in hole.coords:
         return False
     top, bottom = hole["depth_top"].values, hole["depth_bottom"].values
-    return bool((bottom > top).any() and (top[1:] >= bottom[:-1] - 1e-9).all())
+    return bool((bottom > top).all() and (top[1:] >= bottom[:-1] - 1e-9).all())
 
 
 def _check_datum(

@@ -9,13 +9,14 @@ import xarray as xr
 from clathra.errors import ReadError, listing
 from clathra.ingest.assembly.casts import assemble_cast
 from clathra.ingest.assembly.columns import check_choices
-from clathra.ingest.assembly.grids import assemble_points
 from clathra.ingest.assembly.hole_tables import hole_key, read_sites
 from clathra.ingest.assembly.holes import assemble_hole
 from clathra.ingest.assembly.model_tables import assemble_model
 from clathra.ingest.assembly.navigation import Fixes, place_rows
 from clathra.ingest.assembly.parts import WHOLE, part_tables, selected
 from clathra.ingest.assembly.picks import assemble_picks
+from clathra.ingest.assembly.points import assemble_points
+from clathra.ingest.assembly.position_parts import join_position_parts
 from clathra.ingest.assembly.recordings import assemble_recording, group_streams
 from clathra.ingest.assembly.seismic import assemble_seismic
 from clathra.ingest.assembly.series import assemble_series
@@ -67,8 +68,9 @@ def _of_tables(
 ) -> dict[str, Maker]:
     if source.kind != "seismic":
         check_choices(tables, source)
-    if fixes:
-        for table in tables:
+    for table in tables:
+        join_position_parts(table, source)
+        if fixes:
             place_rows(table, source, fixes)
     sites, coarse = read_sites(hole_tables, source)
     parts = part_tables(tables, source, sites)

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from clathra.errors import ReadError
-from clathra.ingest.assembly.columns import find_column, name_columns, suggest_meanings
+from clathra.errors import MissingKeyError, ReadError
+from clathra.ingest.assembly.axes import name_axes
+from clathra.ingest.assembly.columns import find_column, name_columns
+from clathra.ingest.assembly.position_parts import join_position_parts
 from clathra.ingest.assembly.rows import complete_rows, with_degrees
 from clathra.ingest.source import Source
 from clathra.ingest.table import Table
@@ -18,14 +20,18 @@ def read_line_file(path: Path, crs: str | None) -> tuple[Vertices, list[str]]:
     """Return lon and lat in the order of the rows, and notes on how they were read."""
     source = Source(kind="grid", files=[path.name], crs=crs)
     table = read_delimited(path, source)
-    suggest_meanings(table, {"x": "easting", "y": "northing"})
+    try:
+        name_axes(table, source)
+    except MissingKeyError as error:  # `columns` is about the dataset's own files
+        raise ReadError(error.cause, "Head them lon and lat, or x [m] and y [m]", path) from error
+    join_position_parts(table, source)
     _relabel_projected(table, source)
     [rows] = name_columns([table], source, ("lon", "lat", "easting", "northing"), ())
     rows = complete_rows(table, with_degrees(table, rows, source), ["lon", "lat"])
     vertices = list(zip(rows["lon"].values.tolist(), rows["lat"].values.tolist(), strict=True))
     if len(set(vertices)) < 2:
         raise ReadError("The line has no length", "List at least two different positions", path)
-    return vertices, table.notes
+    return vertices, [*table.notes, *table.warnings]
 
 
 def _relabel_projected(table: Table, source: Source) -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 from clathra.errors import ReadError
 from clathra.ingest.assembly.columns import name_columns
 from clathra.ingest.assembly.rows import check_layers_apart, depth_variables, place_in_depth
+from clathra.ingest.assembly.sea import SURELY_SEA
 from clathra.ingest.assembly.stations import STATION_COLUMNS, stack_on_line
 from clathra.ingest.source import Source
 from clathra.ingest.table import Table
@@ -28,10 +29,25 @@ def assemble_model(tables: Sequence[Table], source: Source) -> xr.Dataset:
     cells = cells.sortby(["distance", "depth"])
     if not tables[0].as_written:
         _check_cells_apart(tables, cells)
+    if source.seafloor_at is None and "resistivity" in cells:
+        _warn_of_sea(tables[0], cells)
     cells = cells.drop_vars(["line", "table"]).rename(row="cell")
     model = cells.set_coords([name for name in places if name in cells])
     model = model.assign_coords(track_coordinates(track))
     return model.assign_attrs(layout="columns", line=source.line or [])
+
+
+def _warn_of_sea(table: Table, cells: xr.Dataset) -> None:
+    """Water that is taken for sediment puts all below it too deep."""
+    top = cells.isel(row=np.unique(cells["distance"].values, return_index=True)[1])
+    like_sea = top["resistivity"].values <= SURELY_SEA
+    if "seafloor_depth" in top and "depth_bottom" in top:
+        like_sea |= np.isclose(top["depth_bottom"].values, top["seafloor_depth"].values, rtol=0.01)
+    if like_sea.mean() > 0.5:
+        table.warn(
+            "the top layer is as conductive or as deep as the sea, but is read as sediment; "
+            "set seafloor_at to the water depth if it is the sea, or to 0 if not"
+        )
 
 
 def _check_cells_apart(tables: Sequence[Table], cells: xr.Dataset) -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from clathra.errors import MissingKeyError
 from clathra.geometry import Track, hull_footprint
+from clathra.ingest.assembly.axes import name_axes
 from clathra.ingest.assembly.columns import name_columns, suggest_meanings
 from clathra.ingest.assembly.rows import complete_rows, stack_rows, with_degrees
 from clathra.ingest.assembly.stations import stack_on_line
@@ -22,7 +23,8 @@ _PLACES = ("distance", "lon", "lat", "easting", "northing", "seafloor_depth")
 
 def assemble_picks(tables: Sequence[Table], source: Source) -> xr.Dataset:
     for table in tables:
-        suggest_meanings(table, {"x": "easting", "y": "northing", "time": "two_way_time"})
+        name_axes(table, source)
+        suggest_meanings(table, {"time": "two_way_time"})
     parts = name_columns(tables, source, [*SEISMIC, *_LEVELS[1:], *_PLACES], PROPERTIES)
     level = next((name for name in _LEVELS if all(name in rows for rows in parts)), None)
     if level is None:

@@ -9,13 +9,15 @@ import shapely
 import xarray as xr
 
 from clathra.arrays import Array
-from clathra.errors import MissingKeyError
+from clathra.errors import MissingKeyError, ReadError
 from clathra.geometry import GEOD, hull_footprint, metres_between, wrap_longitude
-from clathra.ingest.assembly.columns import name_columns
+from clathra.ingest.assembly.columns import find_column, name_columns
+from clathra.ingest.assembly.conversions import without_nulls
 from clathra.ingest.assembly.rows import complete_rows
 from clathra.ingest.assembly.stations import STATION_COLUMNS, data_on_line
-from clathra.ingest.source import Source
-from clathra.ingest.table import Table
+from clathra.ingest.source import ColumnChoice, Source
+from clathra.ingest.table import NOTHING, Table
+from clathra.units import conversion, is_logarithmic
 from clathra.vocabulary import RESPONSES, attributes
 
 _LABELS = {
@@ -123,10 +125,33 @@ def polar(real: Array, imaginary: Array, error: Array) -> tuple[Array, Array, Ar
 def assemble_responses(tables: Sequence[Table], source: Source) -> xr.Dataset:
     """Assemble rows of offset, frequency and electric field or apparent resistivity."""
     shared = [*RESPONSES, "apparent_resistivity"]
+    are_relative = [_take_relative_error(table, source) for table in tables]
+    if any(are_relative):
+        others = {key: each for key, each in source.columns.items() if key != "electric_error"}
+        source = source.model_copy(update={"columns": others})
     named = name_columns(tables, source, [*STATION_COLUMNS, "offset"], shared)
     parts = [_in_one_form(*pair, source) for pair in zip(tables, named, strict=True)]
     soundings = data_on_line(tables, parts, source)
     return soundings.set_coords(["offset", "frequency"])
+
+
+def _take_relative_error(table: Table, source: Source) -> bool:
+    """Add the share of the amplitude that an error in per cent or in log10 units stands for."""
+    if (column := find_column(table, "electric_error", source)) is None or not column.is_numeric:
+        return False
+    choice = source.columns.get("electric_error", ColumnChoice())
+    units = choice.units or column.units
+    values = without_nulls(table, column, None, source) * (choice.scale or 1)
+    if is_logarithmic(units):
+        share = np.log(10) * values  # d(log10 A) = dA / (A ln 10)
+    elif convert := conversion(units, "1"):
+        share = convert(values)
+    else:
+        return False
+    column.means = NOTHING
+    table.add("relative_error", "1", share, NOTHING)
+    table.note(f"{column.name} is in {units}, and is read as an error relative to the amplitude")
+    return True
 
 
 def _in_one_form(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset:
@@ -154,12 +179,35 @@ def _in_one_form(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset:
         real, imaginary = rows["electric_real"].values, rows["electric_imaginary"].values
         amplitude, phase, _ = polar(real, imaginary, np.zeros(1))
         rows = rows.assign(electric_amplitude=("row", amplitude), phase=("row", phase))
-    if "electric_error" in rows and "electric_amplitude" in rows:
-        relative = (
-            rows["electric_error"] / rows["electric_amplitude"].where(lambda each: each > 0)
-        ).values
-        errors = error_variables(relative, np.degrees(relative))
-        rows = rows.assign(
-            {name: ("row", *each[1:]) for name, each in errors.items() if name not in rows}
-        )
+    return _with_errors(table, rows)
+
+
+def _with_errors(table: Table, rows: xr.Dataset) -> xr.Dataset:
+    """Give the errors as a share and in degrees, from whichever form the table has."""
+    stated = {}
+    for name, target in (("relative_error", "1"), ("phase_error", "degree")):
+        if name in rows:
+            stated[name] = _stated_error(table, rows[name], target)
+    if "relative_error" in stated:
+        relative = stated["relative_error"]
+    elif "electric_error" in rows and "electric_amplitude" in rows:
+        amplitude = rows["electric_amplitude"]
+        relative = (rows["electric_error"] / amplitude.where(amplitude > 0)).values
+    else:
+        relative = np.full(rows.sizes["row"], np.nan)
+    errors = error_variables(relative, stated.get("phase_error", np.degrees(relative)))
+    for name, (_, values, labels) in errors.items():
+        if np.isfinite(values).any():
+            rows[name] = ("row", values, rows[name].attrs | labels if name in rows else labels)
     return rows
+
+
+def _stated_error(table: Table, error: xr.DataArray, target: str) -> Array:
+    units = error.attrs.get("units", target)
+    convert = None if is_logarithmic(units) else conversion(units, target)
+    if convert is None or error.dtype.kind != "f":
+        cause = f"{error.name} holds no numbers in a unit that converts to {target}"
+        raise ReadError(cause, "Correct the column, or rename it", table.path)
+    if "units" not in error.attrs:
+        table.note(f"{error.name} has no unit, and is read in {target}")
+    return convert(error.values)

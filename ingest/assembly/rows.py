@@ -52,6 +52,8 @@ def place_in_depth(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset
         keys = {"columns": {"depth": None}}
         raise MissingKeyError(f"None of the columns {found} is the depth", cure, table.path, keys)
     depths = [name for name in ("depth", *_BOUNDS) if name in rows]
+    if all(name in rows for name in _BOUNDS):
+        rows = _with_gaps_filled(table, rows, source)
     rows = complete_rows(table, rows, depths)
     shift = source.seafloor_at or 0.0
     # Adding zero turns -0.0 into 0.0.
@@ -60,6 +62,18 @@ def place_in_depth(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset
     )
     _check_depths(table, rows)
     return rows
+
+
+def _with_gaps_filled(table: Table, rows: xr.Dataset, source: Source) -> xr.Dataset:
+    """A table may give some rows only a depth, and others only a top and a bottom."""
+    depth, top, bottom = (rows[name].values for name in ("depth", *_BOUNDS))
+    filled = {"depth": np.where(np.isnan(depth), (top + bottom) / 2, depth)}
+    count = np.sum(np.isfinite(depth) & np.isnan(top + bottom))
+    if count and source.kind != "model":
+        table.note(f"{count} rows lack a top or a bottom, and their depth stands in for it")
+        filled["depth_top"] = np.where(np.isnan(top), depth, top)
+        filled["depth_bottom"] = np.where(np.isnan(bottom), depth, bottom)
+    return rows.assign({name: rows[name].copy(data=values) for name, values in filled.items()})
 
 
 def complete_rows(table: Table, rows: xr.Dataset, needed: Sequence[str]) -> xr.Dataset:

@@ -11,6 +11,7 @@ from clathra.arrays import Array
 from clathra.errors import MissingKeyError
 from clathra.geometry import track_footprint, transform, wrap_longitude
 from clathra.ingest.assembly.columns import choose_columns, named_columns, unique_name
+from clathra.ingest.assembly.datums import counted_down
 from clathra.ingest.assembly.rows import check_degrees, crs_of, same_quantity
 from clathra.ingest.assembly.times import row_times
 from clathra.ingest.source import Source
@@ -86,6 +87,13 @@ def _gather(tables: Sequence[Table], source: Source, scratch: Scratch) -> _Gathe
     every = choose_columns(tables, source, [*_PLACES, *SENSORS, *PROPERTIES], ())
     for index, (table, chosen) in enumerate(zip(tables, every, strict=True)):
         for name, column in named_columns(table, chosen, source):
+            if name == "seafloor_depth":
+                column.values = counted_down(column.values, name, source, table.note, table.warn)
+            if name == "depth_2":
+                table.note(
+                    f"{column.attrs['source_name']} may be the seafloor's or a sensor's; "
+                    "columns.seafloor_depth or columns.sensor_depth says which"
+                )
             if name in gathered:
                 other, pieces = gathered[name]
                 if index in pieces or not same_quantity(name, other, column):

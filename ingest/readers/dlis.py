@@ -9,7 +9,7 @@ import numpy as np
 
 from clathra.errors import ClathraError, ReadError, listing
 from clathra.ingest.reader import Reader, optional_module
-from clathra.ingest.readers.las import stated_site, warn_of_datum
+from clathra.ingest.readers.well_headers import stated_site, warn_of_datum
 from clathra.ingest.source import Source
 from clathra.ingest.table import Column, Table
 from clathra.ingest.text.lines import MAX_BYTES, Head, unpacked
@@ -75,8 +75,8 @@ def _table(path: Path, file: Any, frame: Any, source: Source) -> Table:
     }
     table.hole = next((str(each.well_name) for each in file.origins if each.well_name), None)
     table.site = stated_site(stated.get("LONG", ""), stated.get("LATI", ""))
-    warn_of_datum(table, stated.get("LMF", ""), source)
+    warn_of_datum(table, stated, source)
     return table
 
 
-READER = Reader("dlis", 1, ("log", "core"), _detect, _read)
+READER = Reader("dlis", 2, ("log", "core"), _detect, _read)

@@ -42,6 +42,7 @@ def _read(path: Path, source: Source) -> Table | Recording:
     keys = _keys([line for _, line in opening])
     if "sample_rate_hz" in keys and "start_time" in keys and source.kind == "series":
         return _recording(path, source)
+    _check_one_header(path)
     layout = find_layout(path, [row for row in opening if not row[1].startswith("#")], source)
     units, missing = (
         _fields(keys.get(key, ""), layout.separator) for key in ("field_unit", "field_missing")
@@ -56,6 +57,15 @@ def _read(path: Path, source: Source) -> Table | Recording:
             column.cells = np.where(column.values == null, np.nan, column.values)
     table.site = _site(keys)
     return table
+
+
+def _check_one_header(path: Path) -> None:
+    """Tables that were put end to end are read as one, so they must agree."""
+    first: dict[str, str] = {}
+    for number, line in enumerate(stream_lines(path), 1):
+        for key, value in _keys([line]).items():
+            if key in ("field_unit", "field_missing") and first.setdefault(key, value) != value:
+                raise ReadError(f"{key} changes within the file", "Split it here", path, number)
 
 
 def _fields(text: str, separator: str) -> list[str]:

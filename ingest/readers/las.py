@@ -6,26 +6,27 @@ when one is missing, and cannot say on which line a fault is.
 
 import csv
 import io
+import itertools
 import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import lasio
 
-from clathra.errors import ReadError
+from clathra.errors import ReadError, listing
 from clathra.ingest.reader import Reader
+from clathra.ingest.readers.well_headers import stated_site, warn_of_datum
 from clathra.ingest.source import Source
-from clathra.ingest.table import Site, Table
-from clathra.ingest.text.angles import degrees
+from clathra.ingest.table import Table
 from clathra.ingest.text.cells import Heading, tabulate
 from clathra.ingest.text.lines import Head, read_lines
 from clathra.ingest.text.numbers import plain_number
 
 logging.getLogger("lasio").addHandler(logging.NullHandler())
 
-_DATA_TITLE = re.compile(r"\s*~(a(?!\w*_)|log_data)", re.IGNORECASE)
+_DATA_TITLE = re.compile(r"~(a(?!\w*_)|log_data|log(\[\d+\])?\s*(\||$))", re.IGNORECASE)
 _TITLES = {
     "~Version": re.compile(r"~v", re.IGNORECASE),
     "~Well": re.compile(r"~w", re.IGNORECASE),
@@ -39,23 +40,84 @@ _DECIMAL_COMMA = re.compile(r"^([+-]?\d+),(?=\d+([eE][+-]?\d+)?$)")
 _MAX_HEADER = 20_000  # lines
 
 
+class _Section(NamedTuple):
+    title: str
+    start: int  # the index of its first line after the title, and so the title's line number
+    end: int
+
+
 def _detect(head: Head) -> bool:
     content = (line.strip() for line in head.text.split("\n"))
     first = next((line for line in content if line and not line.startswith("#")), "")
     return first[:2].upper() in ("~V", "~W")
 
 
-def _read(path: Path, source: Source) -> Table:
+def _read(path: Path, source: Source) -> list[Table]:
     lines = read_lines(path)
-    start = next((at for at, line in enumerate(lines) if _DATA_TITLE.match(line)), len(lines))
-    header = _header(path, lines[:start])
-    curves = list(header.curves)
-    if not curves:
-        raise ReadError("The file defines no log curves", "Export it with a ~Curve section", path)
-    if not any(line.strip() for line in lines[start + 1 :]):
+    sections = _sections(lines)
+    runs = list(_runs(sections))
+    if (runs[0][0].start if runs else len(lines)) > _MAX_HEADER:
+        cause = f"No ~A section starts within {_MAX_HEADER:,} lines"
+        raise ReadError(cause, "Check the file", path)
+    filled = [run for run in runs if _has_rows(lines, run[0])]
+    if not filled:
+        _header(path, lines, runs[0][1] if runs else _latest(sections))
         raise ReadError("The file has no data under ~A", "Copy it again", path, len(lines))
+    tables = []
+    for data, parts in filled:
+        header = _header(path, lines, parts)
+        tables.append(_table(path, lines, data, header, source))
+    _check_end(tables[-1], header)
+    if len(tables) > 1:
+        tables[0].note(f"its {len(tables)} sections of data are read as runs of one log")
+    if others := [each.title for each in sections if _is_other_data(each.title)]:
+        tables[0].note(f"sections that are no log are left out: {listing(others)}")
+    return tables
+
+
+def _sections(lines: list[str]) -> list[_Section]:
+    starts = [at for at, line in enumerate(lines) if line.lstrip().startswith("~")]
+    return [
+        _Section(lines[start].strip(), start + 1, end)
+        for start, end in itertools.pairwise([*starts, len(lines)])
+    ]
+
+
+def _latest(sections: list[_Section]) -> dict[str, _Section]:
+    """Return the last of each section that describes a log, by its plain title."""
+    return {
+        plain: each
+        for each in sections
+        for plain, pattern in _TITLES.items()
+        if pattern.match(each.title) and "|" not in each.title
+    }
+
+
+def _runs(sections: list[_Section]) -> Iterator[tuple[_Section, dict[str, _Section]]]:
+    """Yield each section of log data with its header. Version 3 names the curves after a bar."""
+    by_name: dict[str, _Section] = {}
+    header: dict[str, _Section] = {}
+    for section in sections:
+        name, _, definition = section.title[1:].lower().partition("|")
+        by_name[name.strip()] = section
+        header = header | _latest([section])
+        if _DATA_TITLE.match(section.title):
+            curves = by_name.get(definition.strip()) if definition else None
+            yield section, header | {"~Curve": curves} if curves else header
+
+
+def _is_other_data(title: str) -> bool:
+    return bool(re.search(r"(?i)_data|\|", title)) and not _DATA_TITLE.match(title)
+
+
+def _has_rows(lines: list[str], data: _Section) -> bool:
+    return any(line.strip()[:1] not in ("", "#") for line in lines[data.start : data.end])
+
+
+def _table(path: Path, lines: list[str], data: _Section, header: Any, source: Source) -> Table:
+    curves = list(header.curves)
     headings = [Heading(curve.original_mnemonic, curve.unit, curve.mnemonic) for curve in curves]
-    table = tabulate(path, headings, lambda: _rows(path, lines, start + 1, header), source)
+    table = tabulate(path, headings, lambda: _rows(path, lines, data, header), source)
     table.hole = _value(header.well, "WELL") or None
     for curve, column in zip(curves, table.columns, strict=False):
         if column.problem and "{S}" not in curve.descr:
@@ -64,28 +126,26 @@ def _read(path: Path, source: Source) -> Table:
     return table
 
 
-def _header(path: Path, lines: list[str]) -> Any:
-    if len(lines) > _MAX_HEADER:
-        raise ReadError(
-            f"No ~A section starts within {_MAX_HEADER:,} lines", "Check the file", path
-        )
-    text = "\n".join(_log_sections(lines))
+def _header(path: Path, lines: list[str], parts: dict[str, _Section]) -> Any:
+    """Give lasio the log's own sections under their plain titles."""
+    text: list[str] = []
+    numbers: list[int] = []
+    for title, section in parts.items():
+        text += [title, *lines[section.start : section.end]]
+        numbers += range(section.start, section.end + 1)
+    if len(text) > _MAX_HEADER:
+        raise ReadError(f"The header is over {_MAX_HEADER:,} lines", "Check the file", path)
     try:
-        return lasio.read(io.StringIO(text + "\n"), ignore_data=True, mnemonic_case="upper")
+        file = io.StringIO("\n".join(text) + "\n")
+        header = lasio.read(file, ignore_data=True, mnemonic_case="upper")
     except Exception as error:  # lasio raises many types on damaged headers
-        line = re.match(r"Line (\d+)", str(error))
-        cause = f"The LAS header cannot be read: {str(error)[:200]}"
-        raise ReadError(cause, "Correct it", path, int(line[1]) if line else None) from error
-
-
-def _log_sections(lines: list[str]) -> Iterator[str]:
-    """Give lasio the log's own sections under their plain titles, and keep the line numbers."""
-    title: str | None = None
-    for line in lines:
-        if line.lstrip().startswith("~"):
-            title = next((key for key, each in _TITLES.items() if each.match(line.strip())), None)
-            line = title or ""
-        yield line if title else ""
+        found = re.match(r"Line (\d+) ", str(error))
+        line = numbers[int(found[1]) - 1] if found else None
+        cause = f"The LAS header cannot be read: {str(error)[found.end() if found else 0 :][:200]}"
+        raise ReadError(cause, "Correct it", path, line) from error
+    if not header.curves:
+        raise ReadError("The file defines no log curves", "Export it with a ~Curve section", path)
+    return header
 
 
 def _value(section: Any, *mnemonics: str) -> str:
@@ -96,15 +156,16 @@ def _number(section: Any, *mnemonics: str) -> float | None:
     return plain_number(_value(section, *mnemonics))
 
 
-def _rows(path: Path, lines: list[str], start: int, header: Any) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    path: Path, lines: list[str], data: _Section, header: Any
+) -> Iterator[tuple[int, list[str]]]:
     wrapped = _value(header.version, "WRAP").upper() == "YES"
     separator = {"COMMA": ",", "TAB": "\t"}.get(_value(header.version, "DLM").upper())
     width = len(header.curves)
     row: list[str] = []
+    start = data.start
     first = start + 1
-    for number, line in enumerate(lines[start:], start + 1):
-        if line.lstrip().startswith("~"):
-            break
+    for number, line in enumerate(lines[start : data.end], start + 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
         first = first if row else number
@@ -155,28 +216,17 @@ def _describe(table: Table, header: Any, source: Source) -> None:
     well_units = header.well["STRT"].unit if "STRT" in header.well else ""
     if index.units and well_units and index.units[0].upper() != well_units[0].upper():
         table.warn(f"{index.name} is in {index.units}, but STRT is in {well_units}")
-    stop = _number(header.well, "STOP")
+    items = [*header.params, *header.well]
+    stated = {each.original_mnemonic: str(each.value).strip() for each in items if each.value != ""}
+    warn_of_datum(table, stated, source)
+
+
+def _check_end(table: Table, header: Any) -> None:
+    index, stop = table.columns[0], _number(header.well, "STOP")
     if stop is not None and stop not in table.nulls and index.is_numeric and index.values.size > 1:
         last, step = index.values[-1], abs(index.values[-1] - index.values[-2])
         if abs(last - stop) > 2 * step:
             table.warn(f"the data end at {last:g}, but STOP is {stop:g}; it may be cut short")
-    datum = _value(header.well, "DREF", "LMF") or _value(header.params, "DREF", "LMF")
-    raised = _number(header.well, "EKB", "EDF") or _number(header.params, "EKB", "EDF")
-    warn_of_datum(
-        table, datum or ("the rig" if raised and raised not in table.nulls else ""), source
-    )
 
 
-def stated_site(lon: str, lat: str) -> Site | None:
-    """Return the position in a log's header, where a zero stands for none."""
-    east, north = degrees(lon, "lon"), degrees(lat, "lat")
-    return Site(east, north) if east and north else None
-
-
-def warn_of_datum(table: Table, datum: str, source: Source) -> None:
-    at_seafloor = re.fullmatch(r"gl|ml|sf|mud ?line|sea ?(floor|bed)|ground.*|", datum, re.I)
-    if source.seafloor_at is None and not at_seafloor:
-        table.warn(f"depths are from '{datum}', but are read as below seafloor; set seafloor_at")
-
-
-READER = Reader("las", 1, ("log", "core"), _detect, _read, guess=lambda head: ("log", "core"))
+READER = Reader("las", 2, ("log", "core"), _detect, _read, guess=lambda head: ("log", "core"))

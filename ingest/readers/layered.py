@@ -33,6 +33,7 @@ _PLACES = {
     "easting": r"utmx|x|easting|[ex]_[a-z]*\d\w*",
     "northing": r"utmy|y|northing|[ny]_[a-z]*\d\w*",
     "investigation_depth": r"doi_standard|doi_lower",
+    "seafloor_depth": r"water_depth",
 }
 
 
@@ -153,4 +154,4 @@ def _complete_bounds(table: Table, layers: dict[str, Array]) -> bool:
     return scrambled
 
 
-READER = Reader("layered", 1, ("model",), _detect, _read)
+READER = Reader("layered", 2, ("model",), _detect, _read)

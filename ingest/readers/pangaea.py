@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ from clathra.errors import ReadError
 from clathra.ingest.reader import Reader
 from clathra.ingest.source import Source
 from clathra.ingest.table import NOTHING, Column, Site, Table
-from clathra.ingest.text.dates import single_time
+from clathra.ingest.text.dates import TimeParser
 from clathra.ingest.text.delimited import read_delimited
-from clathra.ingest.text.headers import safe_name, split_header
+from clathra.ingest.text.headers import safe_name, split_header, variable_of
 from clathra.ingest.text.lines import Head, stream_lines
 from clathra.ingest.text.numbers import NumberParser, is_number, null_words
 
@@ -34,6 +35,13 @@ _MEANINGS = {
     "resistivity": "resistivity",
     "ngr": "gamma_ray",
     "sound_vel": "sound_speed",
+}
+# Words in a parameter's full name or comment that make it another quantity than its short name.
+_OTHER_QUANTITY = {
+    "density": r"grain|\bdry\b|matrix|solid|particle|mineral|skelet|water|fluid|sigma|\bice\b",
+    "resistivity": r"pore.?(water|fluid)|interstitial|sea.?water|apparent|thermal",
+    "temperature": r"\bair\b|dew|reconstruct|pala?eo|anomal|difference|gradient",
+    "vp": r"shear|\bs.wave|current|settling|sinking|wind",
 }
 
 
@@ -61,8 +69,9 @@ def _read(path: Path, source: Source) -> Table:
     for column in list(table.columns):
         _take_flags(table, column, source)
         column.means = _MEANINGS.get(safe_name(column.name))
+    _check_quantities(table, "\n".join(description))
     _check_depths(table, "\n".join(description), source)
-    _place(table, _events(description))
+    _place(table, _events(description), source)
     _check_size(table, description)
     return table
 
@@ -115,6 +124,26 @@ def _take_flags(table: Table, column: Column, source: Source) -> None:
     )
 
 
+def _check_quantities(table: Table, description: str) -> None:
+    """Only the full name or the comment says that a 'Density' is that of the grains."""
+    seen = Counter[str]()
+    for column in table.columns:
+        variable = column.means or variable_of(column.name)
+        if variable not in _OTHER_QUANTITY:
+            continue
+        full_names = re.findall(rf"(?im)^(.{{0,300}}?) \({re.escape(column.name)}\)", description)
+        own = full_names[seen[column.name] : seen[column.name] + 1]
+        seen[column.name] += 1
+        described = " ".join([column.header, *own]).lower()
+        is_wet_bulk = re.search(r"wbd|wet.bulk", described)
+        if not is_wet_bulk and (word := re.search(_OTHER_QUANTITY[variable], described)):
+            column.means = NOTHING
+            table.note(
+                f"{column.header} is not taken as {variable}, since it is described as "
+                f"'{word[0]}'; naming it under columns.{variable} takes it"
+            )
+
+
 def _check_depths(table: Table, description: str, source: Source) -> None:
     """A bare 'Depth' may be in water or ice."""
     stated = re.search(r"(?im)depth, ([^\[\n]*)\[[^\]\n]*\] \(depth\)", description)
@@ -156,7 +185,7 @@ def _site(event: dict[str, str]) -> Site | None:
     return Site(lon, lat, -elevation if elevation and elevation < 0 else None)
 
 
-def _place(table: Table, events: dict[str, dict[str, str]]) -> None:
+def _place(table: Table, events: dict[str, dict[str, str]], source: Source) -> None:
     table.sites = {label: site for label, each in events.items() if (site := _site(each))}
     column = next((each for each in table.columns if safe_name(each.name) == "event"), None)
     if column is not None and not column.is_numeric:
@@ -168,7 +197,8 @@ def _place(table: Table, events: dict[str, dict[str, str]]) -> None:
         [event] = events.values()
         # The start of a track is no position for the whole of it.
         table.site = _site(event) if "LATITUDE" in event else None
-        table.time = single_time(event.get("DATE/TIME", ""))
+        parser = TimeParser(table.path, table.lines, source, table.note)
+        table.time = parser.moment(event.get("DATE/TIME", ""))
 
 
 def _repeated(label: str, count: int) -> Array:
@@ -186,4 +216,4 @@ def _check_size(table: Table, description: list[str]) -> None:
         )
 
 
-READER = Reader("pangaea", 1, ("core", "log", "cast", "series"), _detect, _read, guess=_guess)
+READER = Reader("pangaea", 2, ("core", "log", "cast", "series"), _detect, _read, guess=_guess)

@@ -26,7 +26,7 @@ _NAME = re.compile(r"#\s*name\s+\d+\s*=\s*([^:]*):?(.*)", re.IGNORECASE)
 # By short name; those of the primary sensors only.
 _MEANINGS = {
     "sensor_depth": r"dep[SF][MF]?",
-    "pressure": r"pr[A-Za-z]{0,2}M|pr",
+    "pressure": r"pr[A-Za-z0-9]{0,3}[ME]|pr",
     "temperature": r"t(0|v2|4|38)?(68|90)[CF]?",
     "conductivity": r"c0\w?S/c?m|cond0\w?S/c?m",
     "salinity": r"sal00",
@@ -36,6 +36,8 @@ _MEANINGS = {
 }
 _ELAPSED = {"timeS": 1, "timeM": 60, "timeH": 3600}
 _ORIGINS = {"timeY": "1970", "timeN": "1970", "timeK": "2000", "timeQ": "2000"}
+_FROM_SATELLITES = ("timeN", "timeQ")
+_CLOCKS_APART = np.timedelta64(25, "m")  # more than a clock drifts, and less than zones differ
 
 
 def _detect(head: Head) -> bool:
@@ -45,7 +47,8 @@ def _detect(head: Head) -> bool:
 def _guess(head: Head) -> tuple[str, ...]:
     """Thermosalinographs and moored instruments are known by their model numbers."""
     is_series = re.search(r"(?i)Sea-Bird SBE ?(16|21|26|37|38|39|45|56)", head.text)
-    return ("series", "cast") if is_series else ("cast", "series")
+    has_depth = head.has_line(r"#\s*name\s+\d+\s*=\s*(pr|dep)")
+    return ("series", "cast") if is_series or not has_depth else ("cast", "series")
 
 
 def _read(path: Path, source: Source) -> Table:
@@ -68,6 +71,7 @@ def _read(path: Path, source: Source) -> Table:
         )
         column.means = next(fitting, NOTHING)
     _describe(table, text)
+    table.time = _start(table, text, source)
     _mask_flagged_scans(table)
     if source.kind == "series":
         table.add("time", "", _times(table, text, source))
@@ -122,10 +126,6 @@ def _describe(table: Table, header: str) -> None:
     )
     if lon is not None and lat is not None:
         table.site = Site(lon, lat, float(depth[1]) if depth else None)
-    # Old software wrote the year 2007 as 107.
-    start = re.sub(r"(?<= )1(\d\d)(?= \d\d?:)", r"20\1", _value(header, "start_time").split("[")[0])
-    moments = (single_time(each) for each in (start, _value(header, r"NMEA UTC \(Time\)|Date")))
-    table.time = next((each for each in moments if each is not None), None)
     stated = plain_number(_value(header, "nvalues"))
     if stated and table.lines.size < stated:
         table.warn(f"the file is cut short: it has {table.lines.size:,} of {stated:,.0f} rows")
@@ -142,23 +142,47 @@ def _mask_flagged_scans(table: Table) -> None:
     table.columns.append(Column("bad_scan", "", bad.astype(float)))
 
 
+def _start(table: Table, header: str, source: Source) -> np.datetime64 | None:
+    """Return the start in UTC. The header's NMEA time stands in for a missing one."""
+    parser = TimeParser(table.path, table.lines, source, table.note)
+    by_satellites = single_time(_value(header, r"NMEA UTC \(Time\)"))
+    # Old software wrote the year 2007 as 107.
+    text = re.sub(r"(?<= )1(\d\d)(?= \d\d?:)", r"20\1", _value(header, "start_time").split("[")[0])
+    start = single_time(text) if _starts_in_utc(header) else parser.moment(text)
+    if start is None:
+        return parser.moment(_value(header, "Date")) if by_satellites is None else by_satellites
+    if by_satellites is not None and abs(start - by_satellites) > _CLOCKS_APART:
+        hours = (start - by_satellites) / np.timedelta64(1, "h")
+        table.warn(f"start_time is {hours:+.1f} h from the NMEA time; check time_zone")
+    return start
+
+
+def _starts_in_utc(header: str) -> bool:
+    """The clock is named after the time, as in '[NMEA time, header]' or '[System UTC, header]'."""
+    return bool(re.search(r"(?i)\[.*(nmea|utc)", _value(header, "start_time")))
+
+
 def _times(table: Table, header: str, source: Source) -> Array:
     values = {
         each.name: masked(each.values, table.nulls, None)
         for each in table.columns
         if each.name.startswith(("time", "scan"))
     }
-    origin, seconds = _clock(table, values, _value(header, "interval"))
+    origin, seconds, is_utc = _clock(table, values, header, source)
     seconds = np.where(np.abs(seconds) < 4e9, seconds, np.nan)
     ticks = origin + np.rint(np.nan_to_num(seconds) * 1000).astype("int64") * (SECOND // 1000)
     parser = TimeParser(table.path, table.lines, source, table.note)
-    return parser.in_utc(np.where(np.isnan(seconds), NO_TIME, ticks), np.full(ticks.size, NO_TIME))
+    offset = np.full(ticks.size, 0 if is_utc else NO_TIME)
+    return parser.in_utc(np.where(np.isnan(seconds), NO_TIME, ticks), offset)
 
 
-def _clock(table: Table, values: dict[str, Array], interval: str) -> tuple[int, Array]:
-    """Return a moment in ns, and each row's seconds after it."""
-    if name := next((each for each in _ORIGINS if each in values), None):
-        return int(np.datetime64(_ORIGINS[name], "ns").astype("int64")), values[name]
+def _clock(
+    table: Table, values: dict[str, Array], header: str, source: Source
+) -> tuple[int, Array, bool]:
+    """Return a moment in ns, each row's seconds after it, and whether these are surely UTC."""
+    if name := next((each for each in (*_FROM_SATELLITES, *_ORIGINS) if each in values), None):
+        origin = int(np.datetime64(_ORIGINS[name], "ns").astype("int64"))
+        return origin, values[name], name in _FROM_SATELLITES
     if table.time is None:
         raise ReadError("The header has no start_time", "Add it, or use kind: cast", table.path)
     start = int(table.time.astype("int64"))
@@ -170,13 +194,15 @@ def _clock(table: Table, values: dict[str, Array], interval: str) -> tuple[int, 
             for step in (0, -1, 1)
         ]
         year = min(years, key=lambda each: abs(each + np.nan_to_num(first) * DAY - start))
-        return int(year), _past_new_year(days, int(year)) * 86_400
+        is_utc = name == "timeJ" and _starts_in_utc(header)  # the others are the instrument's
+        return int(year), _past_new_year(days, int(year)) * 86_400, is_utc
+    is_utc = _starts_in_utc(header) or source.time_zone is not None  # the start is converted
     if name := next((each for each in _ELAPSED if each in values), None):
-        return start, values[name] * _ELAPSED[name]
-    if not (step := re.fullmatch(r"seconds: *(\d{1,6}\.?\d*)", interval)):
+        return start, values[name] * _ELAPSED[name], is_utc
+    if not (step := re.fullmatch(r"seconds: *(\d{1,6}\.?\d*)", _value(header, "interval"))):
         raise ReadError("The rows have no time", "Use kind: cast", table.path)
     table.note("the rows have no time, and are taken as evenly spaced from start_time")
-    return start, np.arange(table.lines.size) * float(step[1])
+    return start, np.arange(table.lines.size) * float(step[1]), is_utc
 
 
 def _past_new_year(days: Array, year: int) -> Array:
@@ -190,4 +216,4 @@ def _past_new_year(days: Array, year: int) -> Array:
     return days
 
 
-READER = Reader("seabird", 1, ("cast", "series"), _detect, _read, guess=_guess)
+READER = Reader("seabird", 2, ("cast", "series"), _detect, _read, guess=_guess)

@@ -28,6 +28,7 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(
     r"(?<=^\d{8})[T _-]?(\d\d)(\d\d)(\d\d)?(?:[.,](\d+))?()" + _ZONE + "$", re.IGNORECASE | re.ASCII
 )
+_TIME_OF_DAY = re.compile(r"(?i)(?<!\d)\d\d?:\d\d(:\d\d([.,]\d+)?)?(?![\d:])(\s*[ap]\.?m\b\.?)?")
 _ORDINAL = re.compile(r"(\d{4})[+:/-](\d{3})(?:[T :]|$)", re.ASCII)
 _NUMERIC = re.compile(r"(\d{1,4})([./ -]) ?(\d\d?)\2 ?(\d{1,4})", re.ASCII)
 _FILLER = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(t|st|nd|rd|th)\b|\bat\b|,")
@@ -59,8 +60,15 @@ def _split(cell: str) -> tuple[str, int, int] | None:
     return f"{cell[: found.start()]} {cell[found.end() :]}", clock, offset
 
 
+def full_year(year: int) -> int:
+    """Put a year of two digits between 1969 and 2068, as POSIX does."""
+    if year >= 100:
+        return year
+    return year + (1900 if year >= 69 else 2000)
+
+
 def _day(year: int, month: int, day: int) -> int | None:
-    year += (1900 if year >= 69 else 2000) if year < 100 else 0
+    year = full_year(year)
     try:
         return datetime.date(year, month, day).toordinal() - _EPOCH if year in YEARS else None
     except ValueError:
@@ -109,6 +117,22 @@ def time_of_day(cell: str) -> int | None:
     return parts[1] if parts else None
 
 
+def has_date(cell: str) -> bool:
+    parts = _split(cell)
+    return parts is not None and bool(parts[0].strip())
+
+
+def states_zone(text: str) -> bool:
+    parts = _split(text.strip())
+    return (parts is not None and parts[2] != NO_TIME) or bool(re.search(r"(?i)(utc|gmt|z)$", text))
+
+
+def with_clock(date: str, clock: str) -> str:
+    """Give a date a time of day, in place of any that a spreadsheet padded it with."""
+    replaced, count = _TIME_OF_DAY.subn(lambda found: clock, date, 1)
+    return replaced if count else f"{date} {clock}"
+
+
 def single_time(text: str) -> np.datetime64 | None:
     """Read one unambiguous moment from a header, as UTC unless it states an offset."""
     parts = _split(text.strip())
@@ -137,6 +161,14 @@ class TimeParser:
 
     def times(self, cells: Iterable[str]) -> Array:
         return next(iter(self.readings(cells, settled=True).values()))
+
+    def moment(self, text: str) -> np.datetime64 | None:
+        """Read a header's moment as `single_time` does, but in `time_zone` if it states none."""
+        moment = single_time(text)
+        if moment is None or states_zone(text) or self.source.time_zone is None:
+            return moment
+        zoned: np.datetime64 = self.in_utc(np.array([moment]).view("int64"), np.array([NO_TIME]))[0]
+        return zoned
 
     def readings(self, cells: Iterable[str], *, settled: bool = False) -> dict[str, Array]:
         """Return the times under each date order that fits and gives a different result."""

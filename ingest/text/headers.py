@@ -11,7 +11,7 @@ _MAX_HEADER = 500
 _TIME = re.compile(
     r"(iso|utc|gmt|gps|local|unix|posix|epoch)?_?"
     r"(date_?time|time_?stamp|time|date|datum|zeit|uhrzeit)(_(utc|gmt|iso|local))?"
-    r"|utc|epoch|year|\w+_since_\d{4}\w*"
+    r"|utc|gmt|epoch|time_of_day|hhmm(ss)?|year|yr|yy|yyyy|\w+_since_\d{4}\w*"
 )
 _VARIABLE_OF = {alias: variable for variable in VOCABULARY for alias in column_names(variable)}
 
@@ -28,6 +28,18 @@ def variable_of(name: str) -> str | None:
 
 def is_time_header(header: str) -> bool:
     return bool(_TIME.fullmatch(safe_name(split_header(header)[0])))
+
+
+def units_in_label(label: str) -> str:
+    """Return the unit in a description such as 'elevation (ft)' or 'depth in km', if it has one."""
+    label = label.strip()[:_MAX_HEADER]
+    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", label)
+    trailing = re.findall(r"(?:\bin|,) +([^\s,]+(?: m\b)?)", label)
+    targets = {variable.units for variable in VOCABULARY.values()}
+    for units in map(str.strip, [*reversed(bracketed), *trailing]):
+        if not units.isdigit() and any(conversion(units, target) for target in targets):
+            return units
+    return label if conversion(label, "m") else ""
 
 
 def split_header(header: str) -> tuple[str, str]:

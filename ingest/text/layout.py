@@ -166,7 +166,7 @@ def _is_unknown_units(cells: list[str]) -> bool:
 
 
 def _names_time(cell: str) -> bool:
-    return is_time_header(cell) and not re.search(r"(?i)since|^utc$", cell)
+    return is_time_header(cell) and not re.search(r"(?i)since|^(utc|gmt|yr|y+|hhmm(ss)?)$", cell)
 
 
 def _bare(units: str) -> str:

@@ -5,8 +5,10 @@ import itertools
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from clathra.errors import ClathraError, MissingKeyError, ReadError, listing, su
 
 MAX_UNPACKED = 2_000_000_000  # bytes in any zip file
 _FIRST_ROWS = 600
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
 _BREAKS = re.compile(r"[\t\r\n\0]+")
 
 
@@ -48,17 +51,55 @@ def sheet_lines(path: Path, sheet: str | None) -> Iterator[str]:
         ):
             name = _chosen(path, values, sheet)
             pairs = zip(_rows(values[name]), _rows(formulas[name]), strict=True)
-            width = 0
+            merged, width = _MergedCells(_merged_downwards(values[name])), 0
             for number, (row, written) in enumerate(pairs, 1):
                 _check_computed(path, number, row, written)
                 # A workbook leaves out the empty cells at the end of a row.
                 width = max(width, len(row))
-                yield "\t".join([*map(_text, row), *[""] * (width - len(row))])
+                cells = [*map(_text, row), *[""] * (width - len(row))]
+                yield "\t".join(merged.filled(number, cells))
     except ClathraError:
         raise
     except Exception as error:  # openpyxl raises many types on a damaged file
         cause = f"The workbook cannot be read: {error}"
         raise ReadError(cause, "Save it again as xlsx or CSV", path) from error
+
+
+@dataclass
+class _MergedCells:
+    """A cell that is merged downwards holds for each row, but is stored only in the first."""
+
+    starts: dict[int, dict[int, int]]  # the last row, by first row and column
+    _open: dict[int, tuple[int, str]] = field(default_factory=dict)  # last row and text, by column
+
+    def filled(self, number: int, cells: list[str]) -> list[str]:
+        self._open = {at: each for at, each in self._open.items() if each[0] >= number}
+        # A row of units has no numbers, and must not repeat the headers merged over it.
+        if self._open and any(map(_is_figure, cells)):
+            for at, (_, text) in self._open.items():
+                cells[at] = text
+        for at, last in self.starts.get(number, {}).items():
+            if at < len(cells):
+                self._open[at] = (last, cells[at])
+        return cells
+
+
+def _merged_downwards(sheet: Any) -> dict[int, dict[int, int]]:
+    from openpyxl.utils import column_index_from_string
+
+    starts: dict[int, dict[int, int]] = defaultdict(dict)
+    # The ranges follow the rows in the file, and openpyxl's streaming reader passes over them.
+    with sheet._get_source() as xml:
+        tail = b""
+        while block := xml.read(1 << 20):
+            for column, first, last in _MERGED.findall(tail + block):
+                starts[int(first)][column_index_from_string(column.decode()) - 1] = int(last)
+            tail = block[-200:]
+    return starts
+
+
+def _is_figure(text: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,:/ %eET+-]*", text))
 
 
 def _open(file: Any, *, values: bool) -> Any:
@@ -96,7 +137,7 @@ def _count_cells(sheet: Any) -> tuple[int, int]:
     """Return how many of the first cells are filled, and how many of those are numbers."""
     rows = itertools.islice(_rows(sheet), _FIRST_ROWS)
     values = [str(cell.value) for row in rows for cell in row if cell.value is not None]
-    return len(values), sum(bool(re.fullmatch(r"[+-]?[\d.,:/ %eE+-]+", each)) for each in values)
+    return len(values), sum(map(_is_figure, values))
 
 
 def _check_computed(path: Path, number: int, row: Any, written: Any) -> None:

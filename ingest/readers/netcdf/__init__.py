@@ -2,21 +2,17 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from clathra.errors import ReadError, suggest
+from clathra.errors import ReadError, listing, suggest
 from clathra.ingest.assembly.grids import assemble_raster
 from clathra.ingest.reader import Reader
-from clathra.ingest.readers.netcdf.arrays import (
-    old_gmt,
-    read_section,
-    read_volume,
-    spanning,
-    stated_crs,
-    surface,
-)
+from clathra.ingest.readers.netcdf.arrays import read_section, read_volume, spanning, stated_crs
 from clathra.ingest.readers.netcdf.files import open_file
+from clathra.ingest.readers.netcdf.grids import check_bathymetry, old_gmt, surface
 from clathra.ingest.readers.netcdf.tables import index_dimension, table_along
+from clathra.ingest.readers.netcdf.validity import valid_range
 from clathra.ingest.source import Source
 from clathra.ingest.table import Table
 from clathra.ingest.text.lines import Head
@@ -45,15 +41,29 @@ def _read(path: Path, source: Source) -> xr.Dataset | Table:
     file = open_file(path)
     if source.kind == "grid":
         raster = old_gmt(path, file) if "x_range" in file else surface(path, file, source)
+        check_bathymetry(path, raster, source)
         return assemble_raster(path, raster, stated_crs(path, file, raster), source)
     if source.kind not in ("section", "model", "volume"):
-        return table_along(path, file, index_dimension(path, file, source))
+        table = table_along(path, file, index_dimension(path, file, source), source)
+        _note_valid_ranges(table, file)
+        return table
     for variable, choice in source.columns.items():
         if choice.name and choice.name not in file.variables:
             cause = f"There is no variable '{choice.name}' for columns.{variable}"
             raise ReadError(cause, suggest(choice.name, map(str, file.variables)), path)
     cube, table = (read_volume if source.kind == "volume" else read_section)(path, file, source)
+    _note_valid_ranges(table, file)
     return cube.assign_attrs(notes=table.notes, warnings=table.warnings)
 
 
-READER = Reader("netcdf", 1, _KINDS, _detect, _read, guess=_guess)
+def _note_valid_ranges(table: Table, file: xr.Dataset) -> None:
+    limited = [
+        str(name)
+        for name, each in file.data_vars.variables.items()
+        if each.dtype.kind in "fiu" and np.isfinite(valid_range(each)).any()
+    ]
+    if limited:
+        table.note(f"values outside the valid range of {listing(limited)} are masked")
+
+
+READER = Reader("netcdf", 2, _KINDS, _detect, _read, guess=_guess)

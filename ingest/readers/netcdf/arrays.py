@@ -1,4 +1,4 @@
-"""The grids, sections and volumes in a netCDF file."""
+"""The sections and volumes in a netCDF file."""
 
 import re
 import warnings
@@ -10,18 +10,17 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from clathra.errors import MissingKeyError, ReadError, listing
+from clathra.errors import ReadError
 from clathra.grids import crs_text
 from clathra.ingest.assembly.cubes import as_model, assemble_section, assemble_volume
-from clathra.ingest.assembly.grids import check_cells, grid_variable
 from clathra.ingest.readers.netcdf.files import Lazy, axis_of
 from clathra.ingest.readers.netcdf.tables import note_others, table_along
 from clathra.ingest.source import ColumnChoice, Source
 from clathra.ingest.table import Table
-from clathra.ingest.text.headers import variable_of
+from clathra.ingest.text.headers import units_in_label, variable_of
 from clathra.units import conversion
 
-_BATHYMETRY = re.compile(
+BATHYMETRY = re.compile(
     r"(?i)z|band1|elevation|topo\w*|bathy\w*|depth|altitude|(sea_?floor|water)_depth"
 )
 
@@ -38,29 +37,17 @@ def spanning(file: xr.Dataset, axes: str) -> dict[Hashable, xr.DataArray]:
     return found
 
 
-def old_gmt(path: Path, file: xr.Dataset) -> xr.DataArray:
-    """The values are one list from the north-west. The ranges are of nodes, or of cell edges."""
-    try:
-        columns, rows = (int(each) for each in Lazy(path, file["dimension"].variable)[:])
-        check_cells(path, rows * columns)
-        is_pixel = int(file["z"].attrs.get("node_offset", 0))
-        axes = {}
-        for name, count in (("y", rows), ("x", columns)):
-            low, high = file[f"{name}_range"].values
-            half = (high - low) / count / 2 * is_pixel
-            axes[name] = np.linspace(low + half, high - half, count)
-        values = Lazy(path, file["z"].variable)[:].reshape(rows, columns)[::-1]
-    except (KeyError, ValueError, ArithmeticError) as error:
-        raise ReadError(f"The GMT grid is incomplete: {error}", "Copy it again", path) from error
-    label = str(file["z_range"].attrs.get("units", "")) if "z_range" in file else ""
-    units = next(
-        (each for each in (label, *re.findall(r"[(\[](.*)[)\]]", label)) if conversion(each, "m")),
-        "",
-    )
-    return xr.DataArray(values, axes, ("y", "x"), "z", {"long_name": label, "units": units})
+def axis_units(*labels: str) -> str:
+    """Return what the unit and names of a horizontal axis show it to be in, if anything."""
+    for label in labels:
+        if re.search(r"(?i)degree|longitude|latitude|^(lon|long|lat|deg|°)$", label):
+            return "degrees_east"
+        if units_in_label(label) or re.search(r"(?i)projection_|(east|north)ing", label):
+            return "m"
+    return ""
 
 
-def _on_axes(path: Path, file: xr.Dataset, array: xr.DataArray, data: Any) -> xr.DataArray:
+def on_axes(path: Path, file: xr.Dataset, array: xr.DataArray, data: Any) -> xr.DataArray:
     """Return a variable on the dimensions x, y and level, with x and y in metres or degrees."""
     axes = {name: axis_of(file, name) for name in array.dims}
     places = {}
@@ -68,32 +55,15 @@ def _on_axes(path: Path, file: xr.Dataset, array: xr.DataArray, data: Any) -> xr
         if axis in "xy":
             if name not in file.variables:
                 raise ReadError(f"The dimension {name} has no coordinates", "Add them", path)
-            convert = conversion(str(file[name].attrs.get("units", "m")), "m")
-            places[axis] = (
-                convert(file[name].values.astype(float)) if convert else file[name].values
+            units, standard_name, long_name = (
+                str(file[name].attrs.get(key, ""))
+                for key in ("units", "standard_name", "long_name")
             )
+            convert, values = conversion(units, "m"), file[name].values.astype(float)
+            labels = {"units": axis_units(units, standard_name, str(name), long_name)}
+            places[axis] = (axis, convert(values) if convert else values, labels)
     dimensions = ["level" if axis == "z" else axis for axis in axes.values()]
     return xr.DataArray(data, places, dimensions, array.name, array.attrs)
-
-
-def surface(path: Path, file: xr.Dataset, source: Source) -> xr.DataArray:
-    variable, found = grid_variable(path, source), spanning(file, "xy")
-    if not found:
-        raise ReadError("No variable runs along just x and y", "Check kind", path)
-    wanted = source.columns.get(variable, ColumnChoice()).name
-    likely = [
-        name
-        for name in found
-        if name == variable or (variable == "seafloor_depth" and _BATHYMETRY.fullmatch(str(name)))
-    ]
-    names = [wanted] if wanted else likely or list(found)
-    if len(names) > 1 or names[0] not in found:
-        cause = f"The grids in the file are {listing(map(str, found))}"
-        keys = {"columns": {variable: {"name": str(next(iter(found)))}}}
-        raise MissingKeyError(cause, f"Choose one with columns.{variable}", path, keys)
-    array = found[names[0]]
-    check_cells(path, array.size)
-    return _on_axes(path, file, array, np.asarray(Lazy(path, array.variable)))
 
 
 def stated_crs(path: Path, file: xr.Dataset, array: xr.DataArray) -> str | None:
@@ -110,12 +80,9 @@ def stated_crs(path: Path, file: xr.Dataset, array: xr.DataArray) -> str | None:
 
 
 def _lazy(path: Path, array: xr.DataArray) -> Any:
-    return dask.array.from_array(
-        Lazy(path, array.variable),
-        "16MiB",
-        name=False,
-        meta=np.empty((0,) * array.ndim, array.dtype),
-    )
+    values = Lazy(path, array.variable)
+    meta = np.empty((0,) * values.ndim, values.dtype)
+    return dask.array.from_array(values, "16MiB", name=False, meta=meta)
 
 
 def _with_levels(
@@ -145,7 +112,7 @@ def read_volume(path: Path, file: xr.Dataset, source: Source) -> tuple[xr.Datase
     example = next(iter(found.values()))
     found = {name: each for name, each in found.items() if set(each.dims) == set(example.dims)}
     raw = xr.Dataset(
-        {name: _on_axes(path, file, each, _lazy(path, each)) for name, each in found.items()}
+        {name: on_axes(path, file, each, _lazy(path, each)) for name, each in found.items()}
     )
     table = Table(path, [], np.zeros(1, int), crs=stated_crs(path, file, example))
     surfaces = spanning(file.reset_coords(), "xy")
@@ -154,7 +121,7 @@ def read_volume(path: Path, file: xr.Dataset, source: Source) -> tuple[xr.Datase
         (
             each
             for name, each in surfaces.items()
-            if (name == wanted if wanted else _BATHYMETRY.fullmatch(str(name)))
+            if (name == wanted if wanted else BATHYMETRY.fullmatch(str(name)))
         ),
         None,
     )
@@ -162,7 +129,7 @@ def read_volume(path: Path, file: xr.Dataset, source: Source) -> tuple[xr.Datase
     seafloor = (
         None
         if floor is None
-        else _on_axes(path, file, floor, np.asarray(Lazy(path, floor.variable)))
+        else on_axes(path, file, floor, np.asarray(Lazy(path, floor.variable)))
     )
     return assemble_volume(table, _with_levels(path, file, raw, example), seafloor, source), table
 
@@ -181,7 +148,7 @@ def read_section(path: Path, file: xr.Dataset, source: Source) -> tuple[xr.Datas
         )
         for name, each in found.items()
     }
-    table = table_along(path, file.drop_vars(list(found)), along)
+    table = table_along(path, file.drop_vars(list(found)), along, source)
     if not any(
         each.means in ("lon", "easting") or variable_of(each.name) in ("distance", "lon")
         for each in table.columns

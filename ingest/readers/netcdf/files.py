@@ -13,9 +13,10 @@ import xarray as xr
 
 from clathra.arrays import Array
 from clathra.errors import ReadError
+from clathra.ingest.readers.netcdf.validity import is_invalid
+from clathra.ingest.text.headers import units_in_label
 from clathra.ingest.text.lines import read_bytes, unpacked
 
-_DEFAULT_FILL = 9.9e36  # what netCDF holds where nothing was written
 # Each axis by the name, the standard name and the units of its coordinate; s is along a line.
 _AXES = {
     "s": r"distance\w*|dist|along\w*|profile|station|cdp|trace",
@@ -32,6 +33,7 @@ def open_file(path: Path) -> xr.Dataset:
             file = xr.open_dataset(
                 plain.absolute(), engine="netcdf4", decode_times=False, cache=False
             )
+            _take_units_from_labels(file)
             file = _with_times(file)
             return file if plain == path else file.load()
     except (
@@ -63,16 +65,29 @@ def _check_whole(path: Path) -> None:
             scipy.io.netcdf_file(file, mmap=True).close()
 
 
+def _take_units_from_labels(file: xr.Dataset) -> None:
+    for variable in file.variables.values():
+        if not str(variable.attrs.get("units", "")) and "long_name" in variable.attrs:
+            variable.attrs["units"] = units_in_label(str(variable.attrs["long_name"]))
+
+
 def _with_times(file: xr.Dataset) -> xr.Dataset:
     """Decode each time that can be. One on another calendar stays numbers."""
     coder = xr.coders.CFDatetimeCoder(use_cftime=False, time_unit="ns")
     for name, variable in list(file.variables.items()):
         if " since " in str(variable.attrs.get("units")):
             try:
-                file[name] = coder.decode(variable).load()
+                file[name] = coder.decode(_without_invalid(variable)).load()
             except (ValueError, OverflowError):
                 continue
     return file
+
+
+def _without_invalid(times: xr.Variable) -> xr.Variable:
+    """Integers stay integers if they can, since a double does not hold nanoseconds."""
+    if times.dtype.kind not in "fiu" or not (invalid := is_invalid(times, times.values)).any():
+        return times
+    return times.copy(data=np.where(invalid, np.nan, times.values))
 
 
 def axis_of(file: xr.Dataset, dimension: Hashable) -> str:
@@ -94,7 +109,7 @@ class Lazy:
 
     @property
     def dtype(self) -> Any:
-        return self.variable.dtype
+        return np.dtype(float) if self.variable.dtype.kind in "iu" else self.variable.dtype
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -109,11 +124,10 @@ class Lazy:
             values = self.variable[part].values
         except (OSError, RuntimeError, ValueError, TypeError) as error:
             raise _damaged(self.path, error) from error
-        return (
-            np.where(np.abs(values) < _DEFAULT_FILL, values, np.nan)
-            if values.dtype.kind == "f"
-            else values
-        )
+        if values.dtype.kind not in "fiu":
+            return values
+        values = values.astype(self.dtype, copy=False)
+        return np.where(is_invalid(self.variable, values), np.nan, values)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return self[...]

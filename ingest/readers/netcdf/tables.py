@@ -1,5 +1,6 @@
 """The variables of a netCDF file that run along one dimension, as a table."""
 
+import re
 from collections.abc import Hashable
 from pathlib import Path
 
@@ -10,9 +11,11 @@ from clathra.errors import ReadError, listing
 from clathra.ingest.readers.netcdf.files import Lazy, axis_of
 from clathra.ingest.source import Source
 from clathra.ingest.table import Column, Site, Table
+from clathra.ingest.text.dates import NO_TIME, TimeParser, states_zone
 from clathra.ingest.text.headers import variable_of
 
 _MOST_BINS = 256  # of a variable that has a second dimension
+_SENSOR_DEPTH = re.compile(r"(?i)(instrument|sensor|nominal|measurement)_?depth")
 _STANDARD_NAMES = {
     "longitude": "lon",
     "latitude": "lat",
@@ -26,6 +29,8 @@ _STANDARD_NAMES = {
     "sea_floor_depth_below_sea_surface": "seafloor_depth",
     "depth": "sensor_depth",
 }
+
+Variables = dict[Hashable, xr.Variable]
 
 
 def index_dimension(path: Path, file: xr.Dataset, source: Source) -> Hashable:
@@ -45,31 +50,68 @@ def index_dimension(path: Path, file: xr.Dataset, source: Source) -> Hashable:
     return str(max(lines, key=lambda each: each.size).dims[0])
 
 
-def table_along(path: Path, file: xr.Dataset, along: Hashable) -> Table:
+def table_along(path: Path, file: xr.Dataset, along: Hashable, source: Source) -> Table:
     """Return the variables that run along one dimension. A second one makes numbered columns."""
-    table, single, used = (
-        Table(path, [], np.zeros(file.sizes[along], int)),
-        dict[str | None, float](),
-        set(),
-    )
-    for name, variable in file.variables.items():
-        variable = variable.squeeze(
-            [each for each in variable.dims if each != along and variable.sizes[each] == 1]
-        )
-        means = _STANDARD_NAMES.get(str(variable.attrs.get("standard_name")))
-        if not variable.ndim and variable.dtype.kind in "fiu":
-            single[means or variable_of(str(name))] = float(variable.values)
-        elif (
-            along in variable.dims
-            and variable.ndim <= 2
-            and variable.size <= _MOST_BINS * table.lines.size
-        ):
-            table.columns += _columns(path, str(name), variable.transpose(along, ...), means)
-            used.add(name)
-    note_others(table, file, used)
-    if np.isfinite(single.get("lon", np.nan)) and abs(single.get("lat", np.nan)) <= 90:
-        table.site = Site(single["lon"], single["lat"])
+    table = Table(path, [], np.zeros(file.sizes[along], int))
+    variables = {
+        name: each.squeeze([one for one in each.dims if one != along and each.sizes[one] == 1])
+        for name, each in file.variables.items()
+    }
+    used = {
+        name: each.transpose(along, ...)
+        for name, each in variables.items()
+        if along in each.dims and each.ndim <= 2 and each.size <= _MOST_BINS * table.lines.size
+    }
+    if source.kind == "series":
+        used |= _fixed_depths(table, file, variables, used, along)
+    for name, variable in used.items():
+        columns = _columns(path, str(name), variable, _meaning(name, variable, source))
+        table.columns += [_in_utc(table, each, variable, source) for each in columns]
+    note_others(table, file, set(used))
+    table.site = _site(path, variables, source)
     return table
+
+
+def _meaning(name: Hashable, variable: xr.Variable, source: Source) -> str | None:
+    if means := _STANDARD_NAMES.get(str(variable.attrs.get("standard_name"))):
+        return means
+    is_down = str(variable.attrs.get("positive")).lower() == "down"
+    is_sensor = _SENSOR_DEPTH.fullmatch(str(name)) or (is_down and str(name).lower() == "depth")
+    return "sensor_depth" if is_sensor and source.kind == "series" else None
+
+
+def _fixed_depths(
+    table: Table, file: xr.Dataset, variables: Variables, used: Variables, along: Hashable
+) -> Variables:
+    """Return the depths of a mooring's sensors or bins, repeated for each time."""
+    shapes = {(), *(each.dims[1:] for each in used.values())}
+    return {
+        name: each.set_dims({along: table.lines.size, **each.sizes})
+        for name, each in variables.items()
+        if each.dims in shapes and each.dtype.kind in "fiu"
+        if name in each.dims or "depth" in str(name).lower() or axis_of(file, name) == "z"
+    }
+
+
+def _in_utc(table: Table, column: Column, variable: xr.Variable, source: Source) -> Column:
+    """CF times that state no zone are UTC, unless the manifest knows better."""
+    origin = str(variable.encoding.get("units")).partition(" since ")[2]
+    if column.is_time and source.time_zone and not states_zone(origin):
+        parser = TimeParser(table.path, table.lines, source, table.note)
+        local = column.values.astype("datetime64[ns]").view("int64")
+        column.cells = parser.in_utc(local, np.full(local.size, NO_TIME))
+    return column
+
+
+def _site(path: Path, variables: Variables, source: Source) -> Site | None:
+    single = {
+        _meaning(name, each, source) or variable_of(str(name)): float(Lazy(path, each)[...])
+        for name, each in variables.items()
+        if not each.ndim and each.dtype.kind in "fiu"
+    }
+    if np.isfinite(single.get("lon", np.nan)) and abs(single.get("lat", np.nan)) <= 90:
+        return Site(single["lon"], single["lat"])
+    return None
 
 
 def _columns(path: Path, name: str, variable: xr.Variable, means: str | None) -> list[Column]:

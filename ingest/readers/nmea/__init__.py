@@ -21,4 +21,4 @@ def _read(path: Path, source: Source) -> Table:
     return table
 
 
-READER = Reader("nmea", 1, ("series",), _detect, _read)
+READER = Reader("nmea", 2, ("series",), _detect, _read)

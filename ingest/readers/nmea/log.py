@@ -1,6 +1,7 @@
 """Gather sentences into rows: one for each moment at which something was measured."""
 
 import functools
+import itertools
 import math
 import operator
 import re
@@ -8,59 +9,73 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from clathra.errors import ReadError, listing
 from clathra.ingest.readers.nmea.sentences import PARSERS, UNITS, Values
-from clathra.ingest.spool import Scratch, Spool
-from clathra.ingest.table import Column, Table
-from clathra.ingest.text.dates import SECOND, time_of_day
+from clathra.ingest.readers.nmea.stamps import find_stamp, seconds_of_day
+from clathra.ingest.readers.nmea.talkers import add_quantity
+from clathra.ingest.spool import Scratch, Spool, spooled
+from clathra.ingest.table import Table
 from clathra.ingest.text.lines import stream_lines
 
 SENTENCE = re.compile(r"[$!]([A-Z][A-Z0-9]{3,5}),([^$*]*)(?:\*([0-9A-Fa-f]{2}))?")
-_STAMP = re.compile(r"\d[\d\s/.,:+TZ-]{6,40}(?:[AP]M|UTC)?")
 _SAME_MOMENT = 1.0  # s
 _BATCH = 20_000
 _CLOCKS = ("clock", "dated")  # seconds into the day, and since 1970, by the satellites
 
 
+class _Sentence(NamedTuple):
+    line: int
+    stamp: str  # the logger's
+    talker: str
+    kind: str
+    values: Values
+
+
 @dataclass
 class _Row:
     line: int
-    stamp: str  # the logger's
-    values: Values = field(default_factory=dict)
-    kinds: set[str] = field(default_factory=set)
+    stamp: str
+    values: Values = field(default_factory=dict)  # the first of each, from any talker
+    measured: dict[tuple[str, str], float] = field(default_factory=dict)  # by name and talker
+    kinds: set[tuple[str, str]] = field(default_factory=set)
 
-    def takes(self, kind: str, values: Values, stamp: str) -> bool:
-        """A row ends when a kind of sentence comes again, or when either clock moves on."""
-        if kind in self.kinds:
+    def takes(self, sentence: _Sentence) -> bool:
+        """A row ends when a talker's sentence comes again, or when either clock moves on."""
+        if (sentence.talker, sentence.kind) in self.kinds:
             return False
-        if "clock" in values and "clock" in self.values:
-            return abs(values["clock"] - self.values["clock"]) < 0.05
-        return stamp == self.stamp or not abs(_seconds(stamp) - _seconds(self.stamp)) > _SAME_MOMENT
+        if "clock" in sentence.values and "clock" in self.values:
+            return abs(sentence.values["clock"] - self.values["clock"]) < 0.05
+        if sentence.stamp == self.stamp:
+            return True
+        return not abs(seconds_of_day(sentence.stamp) - seconds_of_day(self.stamp)) > _SAME_MOMENT
+
+    def add(self, sentence: _Sentence) -> None:
+        if "clock" in sentence.values and "clock" not in self.values:
+            self.stamp = sentence.stamp
+        self.kinds.add((sentence.talker, sentence.kind))
+        for name, value in sentence.values.items():
+            if not math.isnan(value):
+                self.values.setdefault(name, value)
+                if name in UNITS:
+                    self.measured.setdefault((name, sentence.talker), value)
 
 
-@functools.lru_cache(maxsize=8)
-def _seconds(stamp: str) -> float:
-    """Return the logger's time of day, or NaN."""
-    if re.fullmatch(r"\d{9,10}(\.\d+)?", stamp):
-        return float(stamp) % 86_400
-    return math.nan if (clock := time_of_day(stamp)) is None else clock / SECOND
-
-
-def _sentences(path: Path, skipped: Counter[str]) -> Iterator[tuple[int, str, str, Values]]:
-    """Yield the line, the logger's stamp, the kind and the values of each sound sentence."""
+def _sentences(path: Path, skipped: Counter[str]) -> Iterator[_Sentence]:
+    """Yield each sound sentence."""
     for number, line in enumerate(stream_lines(path), 1):
         found = list(SENTENCE.finditer(line.strip()))
         if not found:
             skipped["lines without a sentence"] += bool(line.strip())
             continue
-        stamp = _STAMP.search(line.strip()[: found[0].start()][-100:].replace("\t", " "))
+        stamp = find_stamp(line.strip()[: found[0].start()])
         for sentence in found:
             kind, values = _parsed(sentence, skipped)
             if values is not None:
-                yield number, stamp[0].strip(" ,:-") if stamp else "", kind, values
+                yield _Sentence(number, stamp, sentence[1][:2], kind, values)
 
 
 def _parsed(sentence: re.Match[str], skipped: Counter[str]) -> tuple[str, Values | None]:
@@ -82,53 +97,60 @@ def _parsed(sentence: re.Match[str], skipped: Counter[str]) -> tuple[str, Values
         return kind, None
     if "day" in values and "clock" in values:
         values["dated"] = values["day"] * 86_400 + values["clock"]
-    return kind + fields[1] * (kind == "MWV") if kind == "MWV" else kind, values
+    return (kind + fields[1] if kind == "MWV" else kind), values
 
 
 def _rows(path: Path, skipped: Counter[str]) -> Iterator[_Row]:
     row: _Row | None = None
     calendar: Values = {}  # the last ZDA, which waits for the next row
-    for number, stamp, kind, values in _sentences(path, skipped):
-        if kind == "ZDA":
-            calendar = {"dated": values["dated"]} if "dated" in values else {}
+    for sentence in _sentences(path, skipped):
+        if sentence.kind == "ZDA":
+            calendar = {"dated": sentence.values["dated"]} if "dated" in sentence.values else {}
             continue
-        if row is None or not row.takes(kind, values, stamp):
+        if row is None or not row.takes(sentence) or _is_overtaken(row, calendar):
             if row is not None:
                 yield row
-            row, calendar = _Row(number, stamp, calendar), {}
-        if "clock" in values and "clock" not in row.values:
-            row.stamp = stamp
-        row.kinds.add(kind)
-        row.values = {
-            key: each for key, each in values.items() if not math.isnan(each)
-        } | row.values
+            row, calendar = _Row(sentence.line, sentence.stamp, calendar), {}
+        row.add(sentence)
     if row is not None:
-        row.values = calendar | row.values
+        if abs(calendar.get("dated", math.nan) % 86_400 - row.values.get("clock", math.nan)) < 60:
+            row.values = calendar | row.values
         yield row
+
+
+def _is_overtaken(row: _Row, calendar: Values) -> bool:
+    """Whether a row has only a ZDA for its time, and a later one has come."""
+    has_own_time = row.stamp or "clock" in row.values
+    return bool(calendar) and "dated" in row.values and not has_own_time
 
 
 def read_log(path: Path) -> tuple[Table, dict[str, Spool]]:
     """Return the measurements, and apart from them each row's `stamp`, `clock` and `dated`."""
     scratch, skipped = Scratch(), Counter[str]()
-    spools = {name: Spool(scratch, float) for name in (*UNITS, *_CLOCKS)}
+    clocks = {name: Spool(scratch, float) for name in _CLOCKS}
     stamps, lines = Spool(scratch, object), Spool(scratch, int)
-    seen: set[str] = set()
+    measured: dict[tuple[str, str], Spool] = {}
     rows, lost = _rows(path, skipped), 0
-    while batch := [row for _, row in zip(range(_BATCH), rows, strict=False)]:
-        seen.update(*(row.values for row in batch))
+    while batch := list(itertools.islice(rows, _BATCH)):
+        for key in (key for row in batch for key in row.measured if key not in measured):
+            measured[key] = spooled(scratch, np.full(len(lines), np.nan))
         lost += sum("no_fix" in row.values and "lat" not in row.values for row in batch)
         lines.append([row.line for row in batch])
         stamps.append([row.stamp for row in batch])
-        for name, spool in spools.items():
+        for name, spool in clocks.items():
             spool.append([row.values.get(name, np.nan) for row in batch])
+        for key, spool in measured.items():
+            spool.append([row.measured.get(key, np.nan) for row in batch])
     counts = listing(f"{count:,} {what}" for what, count in skipped.items() if count)
-    if not seen & UNITS.keys():
+    if not measured:
         cause = f"No sentence gives a measurement; there are {counts or 'no others'}"
         raise ReadError(cause, f"The sentences that are read are {listing(PARSERS)}", path)
-    columns = [Column(name, units, spools[name]) for name, units in UNITS.items() if name in seen]
-    table = Table(path, columns, lines[:])
+    table = Table(path, [], lines[:])
+    for name in UNITS:
+        if by_talker := {talker: each for (key, talker), each in measured.items() if key == name}:
+            add_quantity(table, name, by_talker)
     if counts:
         table.note(f"left out: {counts}")
     if lost:
         table.note(f"{lost:,} rows have no position, since the receiver had no fix")
-    return table, {"stamp": stamps} | {name: spools[name] for name in _CLOCKS}
+    return table, {"stamp": stamps} | clocks

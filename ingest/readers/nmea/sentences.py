@@ -8,6 +8,7 @@ from collections.abc import Callable
 Values = dict[str, float]
 
 _KNOT = 1852 / 3600
+_INCH_OF_MERCURY = 0.0338639  # bar
 UNITS = {
     "lat": "degrees_north",
     "lon": "degrees_east",
@@ -26,6 +27,10 @@ UNITS = {
     "air_temperature": "degC",
     "air_pressure": "bar",
     "relative_humidity": "%",
+    "dew_point": "degC",
+    "wind_direction": "degree",
+    "magnetic_wind_direction": "degree",
+    "wind_speed": "m/s",
     "relative_wind_angle": "degree",
     "relative_wind_speed": "m/s",
     "true_wind_angle": "degree",
@@ -82,17 +87,17 @@ def _gga(fields: list[str]) -> Values:
     quality = _numbers(
         fields, fix_quality=5, satellites=6, horizontal_dilution=7, antenna_altitude=8
     )
-    return _clock(fields[0]) | _position(fields[1:5], fields[5] != "0") | quality
+    return _clock(fields[0]) | _position(fields[1:5], quality["fix_quality"] > 0) | quality
 
 
 def _gll(fields: list[str]) -> Values:
-    clock, status = [*fields[4:], "", ""][:2]
-    return _clock(clock) | _position([*fields[:3], fields[3]], status != "V")
+    clock, status, mode = [*fields[4:], "", "", ""][:3]
+    return _clock(clock) | _position([*fields[:3], fields[3]], status != "V" and mode != "N")
 
 
 def _rmc(fields: list[str]) -> Values:
     date = fields[8]
-    if fields[1] != "A":
+    if fields[1] != "A" or fields[11:12] == ["N"]:
         return _clock(fields[0]) | {"no_fix": 1}
     if date and len(date) != 6:
         raise ValueError(date)
@@ -129,6 +134,27 @@ def _mwv(fields: list[str]) -> Values:
     )
 
 
+def _first_stated(fields: list[str], factors: dict[int, float]) -> float:
+    """Return a quantity that has a field for each unit, of which any may be empty or missing."""
+    stated = (at for at in factors if at < len(fields) and fields[at])
+    return math.nan if (at := next(stated, None)) is None else _number(fields[at]) * factors[at]
+
+
+def _depth(fields: list[str]) -> float:
+    return _first_stated(fields, {2: 1, 0: 0.3048, 4: 1.8288})  # metres, feet, fathoms
+
+
+def _mda(fields: list[str]) -> Values:
+    weather = _numbers(fields, air_temperature=4, water_temperature=6, relative_humidity=8)
+    return weather | {
+        "air_pressure": _first_stated(fields, {2: 1, 0: _INCH_OF_MERCURY}),
+        "dew_point": _first_stated(fields, {10: 1}),
+        "wind_direction": _first_stated(fields, {12: 1}),
+        "magnetic_wind_direction": _first_stated(fields, {14: 1}),
+        "wind_speed": _first_stated(fields, {18: 1, 16: _KNOT}),
+    }
+
+
 PARSERS: dict[str, Callable[[list[str]], Values]] = {
     "GGA": _gga,
     "GLL": _gll,
@@ -139,10 +165,8 @@ PARSERS: dict[str, Callable[[list[str]], Values]] = {
     "HDT": lambda fields: _numbers(fields, heading=0),
     "HDM": lambda fields: _numbers(fields, magnetic_heading=0),
     "DPT": lambda fields: _numbers(fields, depth_below_transducer=0, transducer_offset=1),
-    "DBT": lambda fields: _numbers(fields, depth_below_transducer=2),
-    "DBS": lambda fields: _numbers(fields, seafloor_depth=2),
+    "DBT": lambda fields: {"depth_below_transducer": _depth(fields)},
+    "DBS": lambda fields: {"seafloor_depth": _depth(fields)},
     "MTW": lambda fields: _numbers(fields, water_temperature=0),
-    "MDA": lambda fields: _numbers(
-        fields, air_pressure=2, air_temperature=4, water_temperature=6, relative_humidity=8
-    ),
+    "MDA": _mda,
 }
