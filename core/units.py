@@ -19,15 +19,6 @@ def _spelt(spellings: str, meaning: str | float) -> dict[str, str | float]:
     return dict.fromkeys(spellings.split(), meaning)
 
 
-def _degrees(positive: str, negative: str) -> dict[str, str | float]:
-    words = "deg deg. degree degrees ° º dd decdeg decdegrees decimaldegrees"
-    spellings = _spelt(words, 1)
-    for side, sign in ((positive, 1), (negative, -1)):
-        for word in ("", *words.split()):
-            spellings |= _spelt(f"{word}{side} {word}{side[0]}", sign)
-    return spellings
-
-
 # By target unit, since 'mm' and 'M' mean different things for a length and a concentration.
 # A number is a factor; text is what pint calls the unit.
 _SPELLINGS: dict[str, dict[str, str | float]] = {
@@ -82,9 +73,12 @@ _SPELLINGS: dict[str, dict[str, str | float]] = {
     "ohm": {**_spelt("ohm ohms ω v/a", 1), "mv/a": 1e-3},
     "Hz": {"hz": 1, "khz": 1000},
     "V/(A m2)": _spelt("v/(am2) v/am2 v/a/m2", 1),
-    "degrees_east": _degrees("east", "west"),
-    "degrees_north": _degrees("north", "south"),
 }
+_SIDES = {"degrees_east": ("e|east", "w|west"), "degrees_north": ("n|north", "s|south")}
+# The s of 'degrees' is a plural, and that of 'degS' or 'degree s' is south.
+_DEGREES = re.compile(
+    r"(?i:(dec(imal)?[ ._]*)?deg(ree)?)(s|(?<![a-z])S)?\.?|[°º]|(?i:dd|wgs.?84)", re.ASCII
+)
 _PINT_TARGETS = {"m", "ohm m", "m/s", "kg/m3", "mM", "degC"}
 _RECIPROCAL_TARGETS = {"ohm m", "m/s"}  # conductivity and slowness
 _DEPTH_SCALE = re.compile(
@@ -102,6 +96,8 @@ def conversion(units: str, target: str) -> Conversion | None:
     """Return the function that converts `units` to `target`, or None if there is none."""
     if units == target:
         return _scaling(1)
+    if target in _SIDES:
+        return _towards(units.strip(), *_SIDES[target])
     units = _DEPTH_SCALE.sub("", units.strip())
     if logarithm := _LOGARITHM.fullmatch(units):
         linear = conversion(logarithm[1] or logarithm[2], target)
@@ -116,6 +112,14 @@ def conversion(units: str, target: str) -> Conversion | None:
         return None
     # Capitals throughout, as in LAS, say nothing about prefixes: MM is a millimetre.
     return _through_pint(meaning or (units.lower() if units.isupper() else units), target)
+
+
+def _towards(units: str, positive: str, negative: str) -> Conversion | None:
+    """Read degrees of latitude or longitude. '-W' says that west is negative, as it is here."""
+    side = re.sub(r"[\s_,]", "", _DEGREES.sub("", re.sub(r"(?<=\w)-", " ", units))).lower()
+    if units and re.fullmatch(rf"\+?({positive})(/({negative}))?|-({negative})|", side):
+        return _scaling(1)
+    return _scaling(-1) if re.fullmatch(rf"\+?({negative})", side) else None
 
 
 def is_logarithmic(units: str) -> bool:

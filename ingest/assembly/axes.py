@@ -49,6 +49,8 @@ def are_degrees(
         return True
     if source.crs and not suits_degrees(source.crs, x, y):
         raise _undecided(path, f"degrees, or metres in {source.crs}")
+    if not source.crs and all(0 <= np.nanmin(each) <= np.nanmax(each) / 3 for each in (x, y)):
+        raise _undecided(path, "degrees or metres")  # they start at 0, 0 as a local frame does
     note("x and y state no unit, and are read as the degrees that they look like")
     return True
 

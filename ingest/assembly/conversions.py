@@ -64,7 +64,7 @@ def without_nulls(table: Table, column: Column, variable: str | None, source: So
 
 def converted(table: Table, column: Column, values: Array, variable: str, source: Source) -> Array:
     if not column.is_numeric and variable.endswith(("lon", "lat")):
-        values = angles(table, column, variable[-3:], source)
+        values = _as_headed(column, angles(table, column, variable[-3:], source), variable, source)
     elif not column.is_numeric:
         cause = f"Column {column.name} holds no numbers"
         raise column.problem or table.error(0, cause, f"Choose another for columns.{variable}")
@@ -86,6 +86,14 @@ def angles(table: Table, column: Column, axis: str, source: Source) -> Array:
             raise table.error(row, cause, "Write it as -44.884 or as 44 53.04 S")
         values[row] = angle
     return values
+
+
+def _as_headed(column: Column, values: Array, variable: str, source: Source) -> Array:
+    """A heading of west turns each sign, so a cell with its own letter is turned beforehand."""
+    units = source.columns.get(variable, ColumnChoice()).units or column.units
+    if not counts_backwards(units, variable):
+        return values
+    return np.where([bool(re.search("(?i)[nsew]", cell)) for cell in column], -values, values)
 
 
 def converter(

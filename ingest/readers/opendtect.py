@@ -20,10 +20,7 @@ def _detect(head: Head) -> bool:
 def _read(path: Path, source: Source) -> Table:
     opening = opening_lines(path, source)
     names = [found[1] for _, line in opening if (found := _NAME.fullmatch(line))]
-    table = read_layout(path, source, stated_layout(path, opening, source.header or names))
-    for column in table.columns:
-        column.units = column.units or ("m" if column.name.upper() in ("X", "Y") else "")
-    return table
+    return read_layout(path, source, stated_layout(path, opening, source.header or names))
 
 
-READER = Reader("opendtect", 1, ("picks", "grid"), _detect, _read)
+READER = Reader("opendtect", 2, ("picks", "grid"), _detect, _read)
