@@ -6,6 +6,7 @@ import gsw
 import numpy as np
 import xarray as xr
 
+from clathra.arrays import Array
 from clathra.errors import MissingKeyError, ReadError
 from clathra.ingest.assembly.columns import name_columns, suggest_meanings
 from clathra.ingest.assembly.holes import SITE_COLUMNS, apart_from_site, place_of
@@ -37,13 +38,20 @@ def assemble_cast(tables: Sequence[Table], source: Source) -> xr.Dataset:
     refuse_rows(table, rows, wrong, "The depth is not one in any sea", cure)
     cast = _with_upcast(table, rows).sortby("sensor_depth").drop_vars("line")
     cast = cast.swap_dims(row="sensor_depth").assign_coords(place)
-    found = row_times(table, source) if table.time is None else None
-    times = (
-        found[0][~np.isnat(found[0])]
-        if found
-        else np.array([table.time] * bool(table.time is not None))
-    )
+    times = _known_times(table, source) if table.time is None else np.array([table.time])
     return cast.assign_attrs(time_attribute(times.min(), times.max())) if times.size else cast
+
+
+def _known_times(table: Table, source: Source) -> Array:
+    """Many casts count seconds from their own start, and are of use without a time."""
+    try:
+        found = row_times(table, source)
+    except MissingKeyError as error:
+        if "units" not in error.trial.get("columns", {}).get("time", {}):
+            raise
+        table.warn(f"the cast is given no time. {error.cause}; columns.time.units settles that")
+        found = None
+    return found[0][~np.isnat(found[0])] if found else np.array([])
 
 
 def _find_depth(table: Table) -> None:

@@ -30,6 +30,10 @@ _FIELDS = {
     "minute": r"minutes?|mins?|mn|mi|mm",
     "second": r"seconds?|secs?|ss",
 }
+_CLOCK_NAME = re.compile(
+    r"(time|dec|decimal)_?(h|hrs?|hours?)|time|uhrzeit|zeit|hours?|minutes?|secs?|seconds?"
+    r"|ms|msecs?|milliseconds?"
+)
 _SAME_DATE = 10 * 3600 * SECOND  # clocks closer than this show one date in any two zones
 
 
@@ -95,7 +99,7 @@ def time_columns(table: Table, source: Source) -> TimeColumns:
     if not options:
         return TimeColumns()
     chosen = min(options, key=_preference)
-    if not named:
+    if "time" not in named:
         _check_no_other_clock(table, chosen, source)
     if len(options) > 1:
         names = listing(each.header or each.name for each in chosen.columns)
@@ -154,6 +158,10 @@ def _fields(table: Table) -> dict[str, Column]:
         is_other = column.means == NOTHING or (own == "min" and has_maximum)
         if name and not is_other and (column.is_numeric or name == "month" or column.problem):
             fields.setdefault(name, column)
+    names = [safe_name(each.name) for each in table.columns]
+    for at in range(len(names)):
+        if names[at : at + 3] == ["h", "m", "s"] and "hour" not in fields:
+            fields |= zip(("hour", "minute", "second"), table.columns[at:], strict=False)
     return fields
 
 
@@ -198,10 +206,21 @@ def _check_no_other_clock(table: Table, chosen: TimeColumns, source: Source) -> 
     """Dates alone put every row at midnight, which is wrong if some column has the time."""
     if chosen.clock or (len(chosen.date) == 1 and _role(chosen.date[0], source) != "date"):
         return
-    if clock := next(filter(_is_written_clock, table.columns), None):
+    if clock := next(iter(unused_clocks(table, chosen)), None):
         cure = "Name it with columns.time if it is, or else name the date there"
         keys = {"columns": {"time": {"name": clock.name}}}
         raise MissingKeyError(f"{clock.name} may be the time of day", cure, table.path, keys)
+
+
+def unused_clocks(table: Table, chosen: TimeColumns) -> list[Column]:
+    """Return the other columns that are written or named as a time of day, or a part of one."""
+    return [
+        each
+        for each in table.columns
+        if not any(each is one for one in chosen.columns) and each.means != NOTHING
+        if _is_written_clock(each) or _CLOCK_NAME.fullmatch(safe_name(each.name))
+        if first_cell(each)
+    ]
 
 
 def _check_one_date(table: Table, chosen: TimeColumns, options: list[TimeColumns]) -> None:

@@ -64,6 +64,8 @@ def counted_times(table: Table, column: Column, parser: TimeParser) -> Array:
     if origin == _GPS_EPOCH and step <= SECOND:
         table.note(f"{column.name} is read as GPS time, and its leap seconds are taken off")
         ticks, is_utc = ticks - _leap_seconds(ticks) * SECOND, True
+    if is_utc and parser.source.time_zone not in (None, "UTC"):
+        table.note(f"time_zone is not applied, since {column.name} has a zone of its own")
     offset = np.full(values.size, 0 if is_utc else NO_TIME)
     return parser.in_utc(np.where(known, ticks, NO_TIME), offset)
 

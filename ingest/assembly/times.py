@@ -16,10 +16,12 @@ from clathra.ingest.assembly.time_columns import (
     UTC,
     TimeColumns,
     field_name,
+    first_cell,
     is_spelt_clock,
     is_spelt_date,
     time_columns,
     time_units,
+    unused_clocks,
     zone_of_columns,
 )
 from clathra.ingest.assembly.time_counts import counted_times, step_of
@@ -30,6 +32,7 @@ from clathra.ingest.text.headers import safe_name
 from clathra.ingest.text.numbers import NULL_WORDS
 
 _ZONE_COLUMN = re.compile(r"time_?zone|tz|(utc|gmt)_offset")
+_HALVES = {"am", "pm"}
 _MEANS_UTC = re.compile(r"(?i)utc|gmt|z|[+-]?[0:.]+")
 
 
@@ -43,10 +46,33 @@ def row_times(table: Table, source: Source) -> tuple[Array, list[Column]] | None
     parser = _parser(table, chosen, source)
     if not chosen.clock and _is_count(chosen.date, source):
         return counted_times(table, columns[0], parser), columns
-    times = parser.times(_cells(table, chosen, parser))
+    times = parser.times(_with_halves(table, _cells(table, chosen, parser)))
+    _warn_of_finer_clock(table, chosen, times)
     if zone_of_columns(chosen.date) == LOCAL and zone_of_columns(chosen.clock) == UTC:
         times = _on_local_dates(times, source)
     return times, columns
+
+
+def _with_halves(table: Table, cells: Iterable[str]) -> Iterable[str]:
+    """Add AM or PM from a column of its own."""
+    for column in table.columns:
+        is_likely = not column.is_numeric and first_cell(column).lower() in _HALVES
+        if is_likely and {cell.lower() for cell in column} - NULL_WORDS <= _HALVES:
+            return (
+                f"{cell} {half}" if ":" in cell and half.lower() in _HALVES else cell
+                for cell, half in zip(cells, column, strict=True)
+            )
+    return cells
+
+
+def _warn_of_finer_clock(table: Table, chosen: TimeColumns, times: Array) -> None:
+    if (others := unused_clocks(table, chosen)) and np.sum(
+        times[1:] == times[:-1]
+    ) > times.size / 4:
+        table.warn(
+            f"many rows share a time, and {others[0].name} is no part of it; "
+            "columns.date and columns.time choose the columns"
+        )
 
 
 def _parser(table: Table, chosen: TimeColumns, source: Source) -> TimeParser:
@@ -134,7 +160,7 @@ def _clocks(table: Table, columns: list[Column], source: Source) -> Iterable[str
     first = columns[0]
     if not first.is_numeric and len(columns) == 1:
         return (DUMMY_DATE.sub("", cell) for cell in first)
-    if field_name(first) == "hour" and not is_spelt_clock(first, source):
+    if len(columns) > 1 or (field_name(first) == "hour" and not is_spelt_clock(first, source)):
         return map(_written_clock, _seconds_of_fields(table, columns, source))
     values = _numbers(table, first, source)
     if is_spelt_clock(first, source):

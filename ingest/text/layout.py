@@ -60,9 +60,8 @@ def split_line(line: str, separator: str, width: int | None = None) -> list[str]
 def index_anchor(source: Source) -> Anchor:
     """Return the test for a header cell that names what the kind runs along."""
     indexes = INDEXES.get(source.kind, _DEPTHS)
-    chosen = {
-        (source.columns[key].name or key).casefold() for key in indexes if key in source.columns
-    }
+    keys = (*indexes, "date") if "time" in indexes else indexes
+    chosen = {(source.columns[key].name or key).casefold() for key in keys if key in source.columns}
 
     def is_index(header: str) -> bool:
         name = split_header(header)[0]

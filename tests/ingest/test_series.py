@@ -127,6 +127,11 @@ def test_geocsv_units_and_missing_values_go_by_column(series):
     assert bounding_box(footprint(found)) == [179.999, 10, -179.999, 10]
 
 
+def test_geocsv_tables_that_are_put_end_to_end_must_agree(series):
+    with pytest.raises(ReadError, match="line 8: field_unit changes"):
+        series(GEOCSV + GEOCSV.replace("knots", "m/s"))
+
+
 def test_public_pangaea_track(series):
     found = series(shared("data/series/pangaea/PS103_surf_oce.tab"))
     assert found.sizes["time"] == 4482
