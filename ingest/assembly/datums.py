@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -50,6 +51,7 @@ def check_datum(table: Table, column: Column, units: str, source: Source) -> Non
 
 
 def counted_down(
+    path: Path,
     values: Array,
     variable: str,
     source: Source,
@@ -59,6 +61,10 @@ def counted_down(
     """Turn over a quantity that cannot be negative, if the file counts it upwards."""
     is_scaled = variable in source.columns and source.columns[variable].scale is not None
     if not is_scaled and np.sum(values < 0) > np.sum(values > 0):
+        if variable in ("bsr", "depth"):  # no change of sign makes these of an elevation
+            cause = f"{variable} is negative, so it may be measured from sea level"
+            cure = f"If it is measured from the seafloor, set columns.{variable}.scale to -1"
+            raise MissingKeyError(cause, cure, path, {"columns": {variable: {"scale": -1}}})
         note(
             f"{variable} is negative in the file, and is turned over; see columns.{variable}.scale"
         )

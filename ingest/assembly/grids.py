@@ -29,9 +29,8 @@ EVEN = 0.02  # of a step; single-precision coordinates are no better
 
 
 def grid_variable(path: Path, source: Source) -> str:
-    variable, *others = [name for name in source.columns if name not in GRID_PLACES] or VARIABLES[
-        :1
-    ]
+    named = [name for name in source.columns if name not in GRID_PLACES]
+    variable, *others = named or VARIABLES[:1]
     if others or variable not in VARIABLES:
         raise ReadError(
             f"A grid holds one of {', '.join(VARIABLES)}", "Name one under columns", path
@@ -97,21 +96,11 @@ def assemble_raster(
         labels = (raster.attrs.get(key, "") for key in ("positive", "standard_name", "long_name"))
         values = values * _sign(path, values, f"{[*labels]} {raster.name}", notes, warnings)
     values = _in_units(path, values * (choice.scale or 1), choice.units or stated, variable, notes)
-    if variable == "bsr" and choice.scale is None:
-        _check_below_seafloor(path, values)
     if variable in ("bsr", "two_way_time"):
-        values = counted_down(values, variable, source, notes.append, warnings.append)
+        values = counted_down(path, values, variable, source, notes.append, warnings.append)
     origin = {"source_name": str(raster.name), "source_units": stated, "source_file": path.name}
     grid[variable] = (("y", "x"), values + 0.0, attributes(variable) | origin)
     return grid.assign_attrs(notes=notes, warnings=warnings)
-
-
-def _check_below_seafloor(path: Path, values: Array) -> None:
-    """A negative horizon is usually an elevation, which no change of sign makes a BSR depth."""
-    if (values < 0).sum() > (values > 0).sum():
-        cause = "The BSR is negative, so it may be measured from sea level"
-        cure = "If it is measured from the seafloor, set columns.bsr.scale to -1"
-        raise MissingKeyError(cause, cure, path, {"columns": {"bsr": {"scale": -1}}})
 
 
 def _without_nulls(path: Path, values: Array, source: Source, notes: list[str]) -> Array:

@@ -10,6 +10,7 @@ from clathra.errors import MissingKeyError
 from clathra.geometry import Track, hull_footprint
 from clathra.ingest.assembly.axes import name_axes
 from clathra.ingest.assembly.columns import name_columns, suggest_meanings
+from clathra.ingest.assembly.datums import counted_down
 from clathra.ingest.assembly.rows import complete_rows, stack_rows, with_degrees
 from clathra.ingest.assembly.stations import stack_on_line
 from clathra.ingest.source import Source
@@ -26,6 +27,8 @@ def assemble_picks(tables: Sequence[Table], source: Source) -> xr.Dataset:
         name_axes(table, source)
         suggest_meanings(table, {"time": "two_way_time"})
     parts = name_columns(tables, source, [*SEISMIC, *_LEVELS[1:], *_PLACES], PROPERTIES)
+    for table, rows in zip(tables, parts, strict=True):
+        _count_downwards(table, rows, source)
     level = next((name for name in _LEVELS if all(name in rows for rows in parts)), None)
     if level is None:
         cause = "No column says how deep the picks are"
@@ -41,6 +44,13 @@ def assemble_picks(tables: Sequence[Table], source: Source) -> xr.Dataset:
     )
     picks = rows.drop_vars(["line", "table"]).rename(row="pick")
     return picks.set_coords([name for name in (*_PLACES, "cdp") if name in picks])
+
+
+def _count_downwards(table: Table, rows: xr.Dataset, source: Source) -> None:
+    for name in (*_LEVELS, "seafloor_depth"):
+        if name in rows:
+            own = rows.variables[name]
+            own.values = counted_down(table.path, own.values, name, source, table.note, table.warn)
 
 
 def _along_line(

@@ -88,8 +88,10 @@ def _gather(tables: Sequence[Table], source: Source, scratch: Scratch) -> _Gathe
     for index, (table, chosen) in enumerate(zip(tables, every, strict=True)):
         for name, column in named_columns(table, chosen, source):
             if name == "seafloor_depth":
-                column.values = counted_down(column.values, name, source, table.note, table.warn)
-            if name == "depth_2":
+                column.values = counted_down(
+                    table.path, column.values, name, source, table.note, table.warn
+                )
+            if name not in (*SENSORS, *_PLACES) and column.attrs["source_name"].lower() == "depth":
                 table.note(
                     f"{column.attrs['source_name']} may be the seafloor's or a sensor's; "
                     "columns.seafloor_depth or columns.sensor_depth says which"

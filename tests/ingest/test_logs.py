@@ -3,7 +3,8 @@ import pytest
 
 from clathra.errors import ReadError
 
-from support import shared
+from samples import LAS
+from support import remarks, shared
 
 
 def ldeo(curve, rows, hole="1A", unit="ohmm"):
@@ -176,3 +177,20 @@ def test_las_measured_from_the_rig_floor(read):
 def test_falling_back_to_a_shallower_tool_warns(read):
     log = read("depth [m],ILD [cps],ILM [ohmm]\n1,5,2\n2,5,2\n")
     assert "resistivity is ILM, since ILD" in log.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        "~A\n4 4.5\n5 5.5\n",
+        "~Curve\nDEPT.M :\nGR.GAPI :\nILD.OHMM :\n~A\n4 60 4.5\n5 70 5.5\n",
+        "~Run_Definition\nDEPT.M :\nILD.OHMM :\n~Log_Data[2] | Run_Definition\n4 4.5\n5 5.5\n",
+    ],
+)
+def test_later_sections_of_a_las_file_are_further_runs(read, later):
+    assert read(LAS + later)["resistivity"].sel(depth=[1, 4, 5]).values.tolist() == [2.5, 4.5, 5.5]
+
+
+def test_las_sections_that_are_no_log_are_named(read):
+    found = read(LAS + "~Core_Definition\nCORT.M :\n~Core_Data | Core_Definition\n1.5\n")
+    assert "left out: ~Core_Data" in remarks(found)

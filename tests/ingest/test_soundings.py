@@ -10,7 +10,7 @@ import xarray as xr
 
 from clathra.errors import ReadError
 
-from samples import EMDATA, LINE, RES2DINV_DATA, RES2DINV_GENERAL
+from samples import EMDATA, HERE, LINE, RES2DINV_DATA, RES2DINV_GENERAL
 from support import archie, remarks, shared
 
 ELECTRODES = [f"electrode_{letter}" for letter in "abmn"]
@@ -212,3 +212,19 @@ def test_archie_takes_electrode_data(project):
     project.datasets["ert"] = {"kind": "soundings", "files": file, **LINE}
     found = project.made("s", **archie("ert", porosity={"by_offset": {4: 0.5, 6: 0.5}}))
     assert found["apparent_saturation"].values == pytest.approx([0.5, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "error", "row", "share"),
+    [
+        ("log10 V/Am2", "log10 V/Am2", "-12,0.02", 0.02 * np.log(10)),
+        ("log10 V/Am2", "log10", "-12,0.02", 0.02 * np.log(10)),
+        ("V/Am2", "%", "1e-12,4", 0.04),
+        ("V/Am2", "V/Am2", "1e-12,4e-14", 0.04),
+    ],
+)
+def test_an_error_in_logarithms_or_per_cent_is_relative(read, amplitude, error, row, share):
+    header = f"offset [m],frequency [Hz],amplitude [{amplitude}],error [{error}]"
+    found = read(f"{header}\n500,1,{row}\n900,1,{row}\n", kind="soundings", **HERE)
+    assert found["electric_amplitude"].values == pytest.approx([1e-12] * 2, rel=1e-9, abs=0)
+    assert found["relative_error"].values == pytest.approx([share] * 2)
