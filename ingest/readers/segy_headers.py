@@ -17,6 +17,7 @@ _FOOT = 0.3048
 _POSITIONS = {"source": (73, 77), "receiver": (81, 85), "CDP": (181, 185)}
 _NUMBERS = {"cdp": 21, "field_record": 9, "shot_point": 197, "inline": 189, "crossline": 193}
 _WATER_AT_SOURCE, _WATER_AT_RECEIVER, _HEIGHT_SCALAR = 61, 65, 69
+_LAST_OF_REVISION_0 = 180
 _POSITION_SCALAR, _POSITION_UNITS = 71, 89
 _DELAY, _INTERVAL, _YEAR, _TIME_BASIS, _TIME_SCALAR = 109, 117, 157, 167, 215
 
@@ -67,6 +68,8 @@ def add_headers(table: Table, headers: Headers, source: Source) -> None:
     for name, byte in _NUMBERS.items():
         if headers.field(byte).any():
             table.add(name, "", headers.field(byte))
+            if byte > _LAST_OF_REVISION_0 and not headers.is_revised:
+                table.note(f"revision 0 does not define byte {byte}, but it is read as {name}")
     _add_water_depth(table, headers)
     counts = [np.unique(headers.field(_NUMBERS[name])).size for name in ("inline", "crossline")]
     if all(1 < count <= table.lines.size / 2 for count in counts):
@@ -93,13 +96,21 @@ def _position_origin(table: Table, headers: Headers) -> str | None:
     ]
     if "CDP" not in filled:
         return next(iter(filled), None)
-    if headers.is_revised:
+    if headers.is_revised or (len(filled) == len(_POSITIONS) and _cdps_lie_between(headers)):
         return "CDP"
     if filled == ["CDP"]:
         table.warn("revision 0 does not define bytes 181-188, but they are read as CDP positions")
     else:
         table.note(f"revision 0 does not define bytes 181-188, so positions are the {filled[0]}'s")
     return filled[0]
+
+
+def _cdps_lie_between(headers: Headers) -> bool:
+    """Whether bytes 181-188 hold points between each source and its receiver, as no junk would."""
+    source, receiver, cdp = (
+        headers.field(x) + 1j * headers.field(y) for x, y in _POSITIONS.values()
+    )
+    return bool(np.mean(abs(cdp - (source + receiver) / 2) <= abs(receiver - source) / 2) > 0.9)
 
 
 def _add_positions(table: Table, headers: Headers, source: Source) -> None:

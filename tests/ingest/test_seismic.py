@@ -28,7 +28,8 @@ def test_public_cube_whose_trace_headers_miscount(read):
         read(shared("data/seismic/segy/f3.sgy").read_bytes()[:-100], kind="seismic")
 
 
-def segy(path, traces, delays, endian="big"):
+def segy(path, traces, delays, endian="big", headers=None, revision=0):
+    """`headers` holds each trace's value, or one for all, by the first byte of its field."""
     layout = segyio.spec()
     layout.samples, layout.tracecount, layout.format, layout.endian = (
         np.arange(len(traces[0])) * 2,
@@ -38,7 +39,12 @@ def segy(path, traces, delays, endian="big"):
     )
     with segyio.create(path, layout) as file:
         for at, (trace, delay) in enumerate(zip(traces, delays, strict=True)):
-            file.header[at], file.trace[at] = {segyio.su.delrt: delay}, np.array(trace, "float32")
+            own = {
+                byte: int(np.broadcast_to(each, len(traces))[at])
+                for byte, each in (headers or {}).items()
+            }
+            file.header[at], file.trace[at] = {109: delay, **own}, np.array(trace, "float32")
+        file.bin[3501] = revision
     return path
 
 
@@ -51,6 +57,45 @@ def test_a_changing_delay_keeps_each_sample_at_its_time(read, tmp_path, endian):
     np.testing.assert_equal(
         found["amplitude"].values, [[1, 2, 3, np.nan, np.nan], [np.nan, np.nan, 4, 5, 6]]
     )
+
+
+@pytest.fixture
+def two_traces(read, tmp_path):
+    def two_traces(headers, revision=0, **keys):
+        path = segy(tmp_path / "a.sgy", [[0, 2, 4], [0, 2, 4]], [0, 0], "big", headers, revision)
+        return read(path, kind="seismic", **keys)
+
+    return two_traces
+
+
+@pytest.mark.parametrize(
+    ("headers", "revision", "easting"),
+    [
+        ({181: 123_456, 185: 7_654_321}, 0, 500_000),
+        ({181: 500_500, 185: 5_370_000}, 1, 500_500),
+        ({181: 500_500, 185: 5_370_000, 81: 501_000, 85: 5_370_000}, 0, 500_500),
+        ({181: 123_456, 185: 7_654_321, 81: 501_000, 85: 5_370_000}, 0, 500_000),
+    ],
+)
+def test_revision_0_has_cdp_positions_only_if_they_fit(two_traces, headers, revision, easting):
+    found = two_traces({73: 500_000, 77: 5_370_000} | headers, revision, crs="EPSG:32760")
+    assert found["easting"][0] == easting
+
+
+def test_a_changing_interval_keeps_each_sample_at_its_time(two_traces):
+    found = two_traces({117: [2000, 4000]}, **LINE)
+    assert found["two_way_time"].values == pytest.approx([0, 0.002, 0.004, 0.006, 0.008])
+    np.testing.assert_equal(found["amplitude"].values, [[0, 2, 4, np.nan, np.nan], [0, 1, 2, 3, 4]])
+
+
+@pytest.mark.parametrize(("year", "day"), [(98, "1998-02-01"), (11, "2011-02-01")])
+def test_a_year_of_two_digits(two_traces, year, day):
+    assert two_traces({157: year, 159: 32}, **LINE).attrs["time_range"][0].startswith(day)
+
+
+def test_water_depth_at_the_receiver(two_traces):
+    found = two_traces({61: [12_000, 0], 65: 12_345, 69: -10}, **LINE)
+    assert found["seafloor_depth"].values.tolist() == [1200, 1234.5]
 
 
 def test_velocities_in_depth(read, tmp_path):
