@@ -131,8 +131,9 @@ def _check_quantities(table: Table, description: str) -> None:
         variable = column.means or variable_of(column.name)
         if variable not in _OTHER_QUANTITY:
             continue
-        full_names = re.findall(rf"(?im)^(.{{0,300}}?) \({re.escape(column.name)}\)", description)
-        own = full_names[seen[column.name] : seen[column.name] + 1]
+        parameter = rf"(?im)^(.{{0,300}}?) \({re.escape(column.name)}\)(?:.*? COMMENT:(.*))?"
+        stated = [" ".join(each) for each in re.findall(parameter, description)]
+        own = stated[seen[column.name] : seen[column.name] + 1]
         seen[column.name] += 1
         described = " ".join([column.header, *own]).lower()
         is_wet_bulk = re.search(r"wbd|wet.bulk", described)

@@ -1,11 +1,12 @@
 import sys
 
 import numpy as np
+import openpyxl
 import pytest
 
 from clathra.errors import ReadError
 
-from samples import HERE, LAS, LIMS, PANGAEA
+from samples import HERE, LAS, LIMS, PANGAEA, SEABIRD
 from support import remarks, shared
 
 HOLES = (
@@ -231,3 +232,49 @@ def test_a_missing_extra_says_how_to_install_it(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "dlisio.dlis", None)
     with pytest.raises(ReadError, match="'dlis' extra"):
         read(b"   1V1.00RECORD 8192" + bytes(80))
+
+
+def pangaea(parameters, table):
+    event = "A-1 * LATITUDE: -33.5 * LONGITUDE: 20.25"
+    return f"/* DATA DESCRIPTION:\nEvent(s):\t{event}\nParameter(s):\t{parameters}\n*/\n{table}"
+
+
+@pytest.mark.parametrize(
+    ("parameter", "header", "is_bulk"),
+    [
+        ("Density [g/cm**3] (Density)", "Density [g/cm**3] (grain density)", False),
+        ("Density, grain [g/cm**3] (Density)", "Density [g/cm**3]", False),
+        ("Density [g/cm**3] (Density) * COMMENT: dry bulk", "Density [g/cm**3]", False),
+        ("Density [g/cm**3] (Density)", "Density [g/cm**3] (GRAPE)", True),
+        ("Density, wet bulk [g/cm**3] (WBD)", "WBD [g/cm**3] (from dry mass)", True),
+    ],
+)
+def test_only_a_bulk_density_is_density(read, parameter, header, is_bulk):
+    core = read(pangaea(parameter, f"Depth sed [m]\t{header}\n1\t2.1\n2\t2.2\n"), kind="core")
+    assert ("density" in core) == is_bulk
+    assert ("is not taken as density" in remarks(core)) != is_bulk
+
+
+def test_samples_with_a_depth_or_with_bounds_are_all_kept(read):
+    header = "Depth sed [m]\tDepth top [m]\tDepth bot [m]\tPoros [%]\n"
+    core = read(pangaea("", header + "1\t0.5\t1.5\t70\n2\t\t\t60\n\t3\t4\t50\n"), kind="core")
+    assert core["depth"].values.tolist() == [1, 2, 3.5]
+    assert core["porosity"].values.tolist() == [0.7, 0.6, 0.5]
+
+
+def test_merged_cells_name_the_hole_of_every_row(parts, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Site", "Hole", "Latitude", "Longitude", "depth [m]", "porosity"])
+    for site, hole, depth in [("U1", "A", 1), (None, None, 2), (None, "B", 3), (None, None, 4)]:
+        book.active.append([site, hole, 20, 10, depth, 0.5])
+    for cells in ("A2:A5", "B2:B3", "B4:B5"):
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "a.xlsx")
+    cores = parts(tmp_path / "a.xlsx", kind="core")
+    depths = {label: core["depth"].values.tolist() for label, core in cores.items()}
+    assert depths == {"U1A": [1, 2], "U1B": [3, 4]}
+
+
+def test_a_cnv_in_pounds_per_square_inch(read):
+    content = SEABIRD.replace("prdM", "prdE").replace("[db]", "[psi]")
+    assert read(content, kind="cast")["pressure"][0] == pytest.approx(68.94757)
