@@ -106,10 +106,14 @@ def _by_motion(table: Table, kinds: list[str]) -> tuple[str, ...]:
     names = {variable_of(each.name) for each in table.columns}
     if travels and names & _OF_GROUND and "model" in kinds:
         return "model", "core"
-    if "series" in kinds and (travels or (is_steady and kinds[0] == "cast")):
+    wavers = (np.diff(levels) > 0).any() and (np.diff(levels) < 0).any()
+    stays = is_steady and (kinds[0] == "cast" or (wavers and not names & _OF_GROUND))
+    if "series" in kinds and (travels or stays):
         return ("series",)
     if travels and not names & PROPERTIES.keys():
         return ("grid",)
+    if travels and is_steady:
+        return ("series",)  # reading it says that the time is missing
     return tuple(kinds)
 
 

@@ -48,6 +48,36 @@ def test_format_and_kind_come_from_the_content(tmp_path, name):
     assert found["format"].split("-")[0] == name.split("-")[0].replace("dship", "table")
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "kind"),
+    [
+        ("lon,lat,depth [m]", "10.0{across},20.0{up},12{at}0", "grid"),
+        ("x [m],y [m],depth [m]", "500{across}00,5370{up}00,100{at}", "grid"),
+        ("time,lon,lat,depth [m]", "2020-01-01T00:0{at},10.0{at},20,12{at}0", "series"),
+        (
+            "time,lon,lat,depth [m],temp,salinity",
+            "2020-01-01T00:0{at},10.0{at},20,5,8,35",
+            "series",
+        ),
+        ("time,pressure [dbar],temp,salinity", "2020-01-01T0{at}:00,500.{at},8,35", "series"),
+        ("time,lon,lat,depth [m],temp,salinity", "2020-01-01T00:0{at},10,20,{at}0,8,35", "cast"),
+        ("time,lon,lat,depth [m]", "2020-01-01T00:0{at},10,20,120{across}", "series"),
+        ("lon,lat,depth [m],resistivity", "10,20,{at},1.5", "log"),
+    ],
+)
+def test_the_kind_of_a_table_follows_from_how_its_rows_move(tmp_path, header, row, kind):
+    rows = (row.format(at=at, across=at % 3, up=at // 3) for at in range(9))
+    (tmp_path / "a.csv").write_text("\n".join([header, *rows, ""]))
+    found = inspected(tmp_path / "a.csv")
+    assert (found["kind"], found["error"]) == (kind, None)
+
+
+def test_a_date_and_a_time_in_digits_leave_a_blank_for_the_unit(tmp_path):
+    (tmp_path / "a.csv").write_text("date,time,lon,lat\n20200405,123000,10,20\n")
+    clathra("init", tmp_path)
+    assert "columns: {time: {units: FILL_IN}}" in (tmp_path / "cruise.yaml").read_text()
+
+
 def test_inspect_says_how_columns_convert_and_all_that_is_missing(tmp_path):
     (tmp_path / "a.csv").write_text("depth,VCO [km/s],Lith\x1b[2J\n1,1.5,mud\n2,1.6,sand\n")
     done = clathra("inspect", tmp_path / "a.csv")
