@@ -71,7 +71,7 @@ class Index:
     def __init__(self, entries: Sequence[Entry], collections: Sequence[dict[str, Any]]) -> None:
         self.collections = {each["id"]: each for each in collections}
         # Text takes a tenth of the memory of the parsed items.
-        self._items = [orjson.dumps(each.item) for each in entries]
+        self._items = [orjson.dumps(each.item).decode() for each in entries]
         self.shapes = (
             shapely.from_geojson(
                 [orjson.dumps(each.item["geometry"]) for each in entries], "ignore"

@@ -1,4 +1,7 @@
-"""Small synthetic files of each text format, with the manifest keys that read them."""
+"""Small synthetic files of each format, with the manifest keys that read them."""
+
+import numpy as np
+import segyio
 
 HERE = {"position": {"lon": 10, "lat": 20}}
 LINE = {"line": [[10, 20], [10.01, 20]]}
@@ -195,3 +198,23 @@ TEXT_FORMATS = {
     ),
     "raster": (ESRI, {"kind": "grid"}),
 }
+
+
+def segy(path, traces, delays, endian="big", headers=None, revision=0):
+    """`headers` holds each trace's value, or one for all, by the first byte of its field."""
+    layout = segyio.spec()
+    layout.samples, layout.tracecount, layout.format, layout.endian = (
+        np.arange(len(traces[0])) * 2,
+        len(traces),
+        5,
+        endian,
+    )
+    with segyio.create(path, layout) as file:
+        for at, (trace, delay) in enumerate(zip(traces, delays, strict=True)):
+            own = {
+                byte: int(np.broadcast_to(each, len(traces))[at])
+                for byte, each in (headers or {}).items()
+            }
+            file.header[at], file.trace[at] = {109: delay, **own}, np.array(trace, "float32")
+        file.bin[3501] = revision
+    return path

@@ -1,5 +1,6 @@
 """Ways for tests to act as a user: write a cruise, build it, and ask about it."""
 
+import functools
 import json
 import os
 import re
@@ -13,6 +14,7 @@ import numpy as np
 import pyproj
 import pytest
 import referencing
+import xarray as xr
 import yaml
 from fastapi.testclient import TestClient
 from referencing.jsonschema import DRAFT7
@@ -167,8 +169,8 @@ class Project:
         self.build()
         return self.open(name)
 
-    def client(self):
-        return TestClient(create_app(self.store), raise_server_exceptions=True)
+    def client(self, **options):
+        return TestClient(create_app(self.store, **options), raise_server_exceptions=True)
 
     def inventory(self, name, polygon=None, **query):
         url, client = f"/api/{self.cruise}/{name}/inventory", self.client()
@@ -200,24 +202,40 @@ def serving(*arguments, folder=None):
 CORE = {"Feature": "item", "Collection": "collection", "Catalog": "catalog"}
 
 
-def stac_problems(store):
+@functools.cache
+def _schemas():
     index = json.loads(shared("schemas/index.json").read_text())
-    schemas = {
-        url: json.loads(shared(f"schemas/{path}").read_text()) for url, path in index.items()
-    }
-    registry = referencing.Registry().with_resources(
-        (url, DRAFT7.create_resource(schema)) for url, schema in schemas.items()
+    return referencing.Registry().with_resources(
+        (
+            url,
+            referencing.Resource.from_contents(
+                json.loads(shared(f"schemas/{path}").read_text()), DRAFT7
+            ),
+        )
+        for url, path in index.items()
     )
+
+
+def schema_problems(document, url):
+    """Validate against one of the shared schemas, by the address that it is published at."""
+    validator = jsonschema.Draft7Validator({"$ref": url}, registry=_schemas())
+    return [
+        f"{url} {each.json_path}: {each.message[:300]}" for each in validator.iter_errors(document)
+    ]
+
+
+def stac_object_problems(document):
+    kind = CORE[document["type"]]
+    core = f"https://schemas.stacspec.org/v1.1.0/{kind}-spec/json-schema/{kind}.json"
+    urls = (core, *document.get("stac_extensions", []))
+    return [problem for url in urls for problem in schema_problems(document, url)]
+
+
+def stac_problems(store):
     names = ("catalog.json", "collection.json", "item.json")
     for path in (path for name in names for path in store.rglob(name)):
         document = json.loads(path.read_text())
-        kind = CORE[document["type"]]
-        core = f"https://schemas.stacspec.org/v1.1.0/{kind}-spec/json-schema/{kind}.json"
-        for url in (core, *document.get("stac_extensions", [])):
-            validator = jsonschema.Draft7Validator(schemas[url], registry=registry)
-            yield from (
-                f"{path} {url}: {each.message[:300]}" for each in validator.iter_errors(document)
-            )
+        yield from (f"{path} {each}" for each in stac_object_problems(document))
         for link in (*document["links"], *document.get("assets", {}).values()):
             if link["href"].startswith("/") or not (path.parent / link["href"]).exists():
                 yield f"{path}: {link['href']} leads nowhere"
@@ -230,3 +248,24 @@ def remarks(cube, heading="notes"):
 def moments(values):
     """Return times as text, without trailing zeros."""
     return [each.rstrip("0").rstrip(".") for each in np.datetime_as_string(np.ravel(values), "us")]
+
+
+def ask(client, path, body=None, **query):
+    reply = client.post(path, params=query, json=body) if body else client.get(path, params=query)
+    assert reply.status_code == 200, reply.text
+    assert "NaN" not in reply.text
+    document = reply.json()
+    for variable in (*document["data_vars"].values(), *document["coords"].values()):
+        shape = [document["dims"][name] for name in variable["dims"]]
+        is_text = any(
+            isinstance(each, str) for each in np.ravel(np.array(variable["data"], object))
+        )
+        variable["data"] = np.array(variable["data"], None if is_text else float).reshape(shape)
+    return xr.Dataset.from_dict(document)
+
+
+def assert_same(found, expected):
+    assert set(found.data_vars) == set(expected.data_vars)
+    for name, values in expected.variables.items():
+        assert found[name].dims == values.dims
+        np.testing.assert_allclose(found[name], values, rtol=2e-6, atol=1e-7)

@@ -81,9 +81,10 @@ def _degrees(table: Table, column: Column, variable: str, source: Source) -> Arr
 
 
 def _named_part(table: Table, column: Column, variable: str, ending: str) -> Column | None:
-    """Return the column named like Lat_Min or 'Latitude (min)'."""
+    """Return the column named like Lat_Min, min_lat or 'Latitude (min)'."""
     stem = re.sub(r"_?(deg|degrees|d)$", "", safe_name(column.name))
-    pattern = re.compile(rf"({'|'.join([stem, *column_names(variable)])})_?({ending})")
+    names = "|".join([stem, *column_names(variable)])
+    pattern = re.compile(rf"({names})_?({ending})|({ending})_({names})")
     others = (each for each in table.columns if each is not column)
     return next((each for each in others if pattern.fullmatch(safe_name(_title(each)))), None)
 

@@ -15,7 +15,7 @@ from clathra.arrays import Array
 from clathra.pipelines.uncertainty.boxes import distinct_boxes, in_steps, in_units
 from clathra.pipelines.uncertainty.ensemble import Cells, Realiser, filled
 
-_TOLERANCE = 5e-4  # of the mean sum, in any of the trial draws
+_TOLERANCE = 5e-4  # of a draw or of the mean, in any of the trial draws
 _TRIAL_DRAWS = 64
 _HALVINGS = 2
 # A coarsest group spans this share of its result, or of _NEAR_ZERO if that is more.
@@ -68,8 +68,9 @@ class Groups:
         """
         trial = realiser.first_draws(_TRIAL_DRAWS)
         best = self._evaluate(trial)
-        # In barren ground the floored sum is nothing, and then the signed one sets the scale.
-        allowed = _TOLERANCE * np.maximum.accumulate(np.abs(best).mean(axis=1, keepdims=True))
+        floored, signed = np.maximum(np.abs(best), np.abs(best).mean(axis=1, keepdims=True))
+        # Where nearly every cell is negative, the floored sum is a trace that needs few digits.
+        allowed = _TOLERANCE * np.maximum([floored, floored], [signed / 10, signed])
         for doublings in range(_HALVINGS, 0, -1):
             wider = self._joined(self.names, self.boxes >> doublings, self.moments)
             errors = np.abs(wider._evaluate(trial) - best)

@@ -142,12 +142,7 @@ def _draw_seismic(axes: Axes, seismic: Seismic, seafloor: Array) -> None:
         shade[..., 3] = 0.55 * np.clip(np.nan_to_num(seismic.amplitude) / strongest, 0, 1)
         x = np.broadcast_to(seismic.distance[:, None], seismic.depth.shape)
         axes.pcolormesh(
-            x,
-            seismic.depth + seafloor[:, None],
-            shade,
-            shading="nearest",
-            rasterized=True,
-            antialiased=False,
+            x, seismic.depth + seafloor[:, None], shade, shading="gouraud", rasterized=True
         )
 
 

@@ -40,7 +40,10 @@ def reply(
         with service.slow if slow else service.quick:
             content = make()
             is_packed = packs and len(content) > _SMALL
-            return gzip.compress(content, 1, mtime=0) if is_packed else content, is_packed
+            # orjson's result holds up to ten times its length, which the cache would not count.
+            return gzip.compress(content, 1, mtime=0) if is_packed else bytes(
+                memoryview(content)
+            ), is_packed
 
     content, is_packed = service.replies.get((key, packs), made, lambda pair: len(pair[0]))
     if not content:

@@ -46,7 +46,11 @@ def in_degrees(grid: xr.Dataset, region: Region | None, max_points: int | None) 
     )
     most = min(max_points or _MAP_CELLS, 4 * _MAP_CELLS)
     # Three to a cell show the cells' own edges where the grid is turned.
-    step = max(_cell_metres(grid) / 3, np.sqrt(metres.prod() / most), metres.max() / most * 2)
+    step = max(
+        min(_cell_metres(grid) / 3, metres.max() / 50),
+        np.sqrt(metres.prod() / most),
+        metres.max() / most * 2,
+    )
     counts = np.maximum(metres // step, 2).astype(int)
     steps = np.array([east - west, north - south]) / counts
     x, y = (

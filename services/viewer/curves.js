@@ -55,9 +55,10 @@ function curveOf(answer, name, along, style) {
   const joined = points.filter(([, value], at) => value !== null && (points[at + 1]?.[1] ?? null) !== null);
   const isSparse = (answer.attrs.kind === "core" && !answer.attrs.layered) || joined.length < known / 2;
   const curve = {
-    mode: isSparse ? "markers" : "lines",
+    // Unseen markers make Plotly leave a margin, or the outermost layers would lie on the frame.
+    mode: isSparse ? "markers" : points.length < 1000 ? "lines+markers" : "lines",
     line: { color: COLOUR, width: 1 },
-    marker: { color: COLOUR, size: 4 },
+    marker: { color: COLOUR, size: 4, opacity: +isSparse },
     hovertemplate: `%{x}, %{y}<extra>${literal(style.label)}</extra>`,
   };
   if (!low?.some((each, row) => each < high[row])) return [[points, curve]];

@@ -45,7 +45,7 @@ function drawResult(found, hasArea) {
   const { mean, q10, q90 } = found.methane_m3;
   const where = `${hasArea ? " in the drawn area," : ""} from ${found.depth_range.join(" to ")} m below seafloor`;
   if (mean === null) return fill(result, paragraph("", `There are no data${where}.`), warnings(found.warnings));
-  const shares = found.drivers.map((each) => `${each.parameter} ${Math.round(each.variance_share * 100)}\u00a0%`);
+  const shares = found.drivers.map((each) => `${each.parameter}\u00a0${Math.round(each.variance_share * 100)}\u00a0%`);
   const range = q90 > q10 ? `80\u00a0% of the draws lie between ${amount(q10)} and ${amount(q90)} m³. ` : "";
   return fill(
     result,

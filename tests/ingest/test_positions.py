@@ -23,6 +23,7 @@ def track(header, row):
         ("lat,,lon,", "41.5,S,125.25,W"),
         ("lat,lat_dir,lon,lon_dir", "-41.5,S,-125.25,W"),
         ("lat_deg,lat_min,lon_deg,lon_min", "-41,30,-125,15"),
+        ("lat,min_lat,lon,min_lon", "-41,30,-125,15"),
         ("LatDeg,LatMin,LatHem,LonDeg,LonMin,LonHem", "41,30,S,125,15,W"),
         ("Lat (deg),Lat (min),Lon (deg),Lon (min)", "-41,30,-125,15"),
         ("lat,min,N/S,lon,min,E/W", "41,30,S,125,15,W"),

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-import segyio
 
 from clathra.errors import ReadError
 
-from samples import LINE
+from samples import LINE, segy
 from support import GEOD, remarks, shared
 
 MILLISECONDS = {"two_way_time": {"name": "Z", "units": "ms"}}
@@ -26,26 +25,6 @@ def test_public_cube_whose_trace_headers_miscount(read):
     assert "3-D survey" in remarks(found, "warnings")
     with pytest.raises(ReadError, match="cannot be read"):
         read(shared("data/seismic/segy/f3.sgy").read_bytes()[:-100], kind="seismic")
-
-
-def segy(path, traces, delays, endian="big", headers=None, revision=0):
-    """`headers` holds each trace's value, or one for all, by the first byte of its field."""
-    layout = segyio.spec()
-    layout.samples, layout.tracecount, layout.format, layout.endian = (
-        np.arange(len(traces[0])) * 2,
-        len(traces),
-        5,
-        endian,
-    )
-    with segyio.create(path, layout) as file:
-        for at, (trace, delay) in enumerate(zip(traces, delays, strict=True)):
-            own = {
-                byte: int(np.broadcast_to(each, len(traces))[at])
-                for byte, each in (headers or {}).items()
-            }
-            file.header[at], file.trace[at] = {109: delay, **own}, np.array(trace, "float32")
-        file.bin[3501] = revision
-    return path
 
 
 @pytest.mark.parametrize("endian", ["big", "little"])

@@ -1,42 +1,17 @@
 """Each answer against the same selection made with xarray."""
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 import xarray as xr
 
-from clathra.services.query import engine
+from clathra.services.query import limits
 
-from support import PLACE, archie
+from support import PLACE, UTM, archie, ask, assert_same
 
 BOX = (175.36, -41.80, 175.39, -41.78)
 TRIANGLE = shapely.Polygon([(175.36, -41.80), (175.41, -41.795), (175.37, -41.78)])
-
-
-@pytest.fixture(scope="module")
-def client(demo):
-    return demo.client()
-
-
-def ask(client, path, body=None, **query):
-    reply = client.post(path, params=query, json=body) if body else client.get(path, params=query)
-    assert reply.status_code == 200, reply.text
-    assert "NaN" not in reply.text
-    document = reply.json()
-    for variable in (*document["data_vars"].values(), *document["coords"].values()):
-        shape = [document["dims"][name] for name in variable["dims"]]
-        is_text = any(
-            isinstance(each, str) for each in np.ravel(np.array(variable["data"], object))
-        )
-        variable["data"] = np.array(variable["data"], None if is_text else float).reshape(shape)
-    return xr.Dataset.from_dict(document)
-
-
-def assert_same(found, expected):
-    assert set(found.data_vars) == set(expected.data_vars)
-    for name, values in expected.variables.items():
-        assert found[name].dims == values.dims
-        np.testing.assert_allclose(found[name], values, rtol=2e-6, atol=1e-7)
 
 
 def test_profile_of_a_section(demo, client):
@@ -186,11 +161,14 @@ def test_new_and_old_versions_without_a_restart(project):
         ("/api/demo/p1/profile?variables=resistivty", 422, "Did you mean 'resistivity'"),
         ("/api/demo/p1/profile?detph=1/2", 422, "detph"),
         ("/api/demo/p1/profile?depth=1/2&depth=3/4", 422, "more than once"),
-        ("/api/demo/p1/profile?datum=sea_level", 422, "datum"),
+        ("/api/demo/p1/profile?datum=geoid", 422, "datum"),
+        ("/api/demo/p1/series", 422, "does not run along time"),
+        ("/api/demo/p1/profile?f=geotiff", 422, "on a map"),
+        ("/api/demo/p1/profile?f=las", 422, "curves against depth"),
         ("/api/demo/p1/profile?depth=200/100", 422, "empty"),
         ("/api/demo/p1/profile?depth=nan/inf", 422, "100/250"),
         ("/api/demo/hole/profile?distance=0/5", 422, "does not run along distance"),
-        ("/api/demo/p1-model/profile", 422, "Query a section"),
+        ("/api/demo/p1-model/depth?depth=5/50", 422, "query a section"),
         ("/api/demo/resistivity/profile", 422, "Add line"),
         ("/api/demo/resistivity/profile?line=POINT(0 0)", 422, "not a line"),
         ("/api/demo/resistivity/profile?line=LINESTRING(0 0, 0 1)", 422, "misses"),
@@ -236,57 +214,14 @@ def test_a_bad_body(client, body):
 
 def test_too_large(client, monkeypatch):
     assert client.post("/api/demo/p1/area", content=" " * 5_000_001).status_code == 413
-    monkeypatch.setattr(engine, "MAX_RETURNED", 1000)
+    monkeypatch.setattr(limits, "RETURNED", 1000)
     assert client.get("/api/demo/p1/profile").status_code == 413
 
 
 def test_health_and_contents(demo, client):
     assert client.get("/health").json()["status"] == "ok"
-    assert [each["name"] for each in client.get("/").json()["datasets"]] == demo.store.names()
+    assert [each["name"] for each in client.get("/api").json()["datasets"]] == demo.store.names()
     assert "/api/{cruise}/{dataset}/inventory" in client.get("/openapi.json").json()["paths"]
-
-
-def test_store_files_by_range(demo, client):
-    for key in (
-        "catalog.json",
-        f"demo/p1/{demo.store.entry('demo/p1').version}/data.zarr/resistivity/c/0/0",
-    ):
-        content, url = (demo.location / key).read_bytes(), f"/store/{key}"
-        assert client.get(url).content == content
-        assert client.head(url).headers["content-length"] == str(len(content))
-        for asked, expected in (
-            ("5-9", content[5:10]),
-            ("5-", content[5:]),
-            ("-7", content[-7:]),
-            ("0-99999999", content),
-        ):
-            reply = client.get(url, headers={"Range": f"bytes={asked}"})
-            assert (reply.status_code, reply.content) == (206, expected)
-        assert client.get(url, headers={"Range": "bytes=99999999-"}).status_code == 416
-
-
-@pytest.mark.parametrize(
-    "key",
-    [
-        ".lock",
-        "demo/definition.json",
-        "demo",
-        "%2e%2e/demo/cruise.yaml",
-        "%2Fcatalog.json",
-        "demo/%00/item.json",
-    ],
-)
-def test_only_published_files_are_served(client, key):
-    assert client.get(f"/store/{key}").status_code == 404
-
-
-def test_a_damaged_store_gives_no_number_and_no_path(project):
-    project.log("hole", np.arange(5), 4)
-    project.build()
-    next(project.location.glob("c/hole/*/data.zarr/resistivity/c/0")).unlink()
-    reply = project.client().get("/api/c/hole/profile")
-    assert reply.status_code == 500
-    assert str(project.location) not in reply.text
 
 
 def test_the_layers_of_a_core_hold_from_top_to_bottom(project):
@@ -303,3 +238,129 @@ def test_the_layers_of_a_core_hold_from_top_to_bottom(project):
     for depth, expected in ((15, 0.4), ("0/100", 0.43), ("12/25", 0.4)):
         assert ask(client, "/api/c/core/depth", depth=depth)["porosity"] == pytest.approx(expected)
     assert ask(client, "/api/c/core/profile", depth="12/25")["porosity"].values.tolist() == [0.4]
+
+
+@pytest.mark.parametrize("name", ["p1", "resistivity"])
+def test_a_slice_from_sea_level_takes_the_cell_under_each_seafloor(demo, client, name):
+    cube = demo.open(name)
+    level = float(cube["seafloor_depth"].median()) + 1.3
+    found = ask(client, f"/api/demo/{name}/depth", depth=level, datum="sea_level")
+    below = (level - cube["seafloor_depth"]).reset_coords(drop=True)
+    expected = cube["resistivity"].sel(depth=below, method="nearest").where(below >= 0)
+    assert 0 < (below < 0).mean() < 1
+    np.testing.assert_allclose(found["resistivity"], expected, rtol=1e-6)
+
+
+def test_a_section_and_a_mean_from_sea_level(demo, client):
+    cube = demo.open("p1")
+    found = ask(client, "/api/demo/p1/profile", datum="sea_level", depth="1000/1200")
+    seafloor = xr.DataArray(cube["seafloor_depth"].values, dims="distance")
+    below = seafloor * -1 + xr.DataArray(found["depth"].values, dims="level")
+    expected = cube["resistivity"].sel(depth=below, method="nearest").where(below >= 0)
+    np.testing.assert_allclose(found["resistivity"], expected)
+    mean = ask(client, "/api/demo/p1/depth", datum="sea_level", depth="1100/1203")
+    top, bottom = (
+        (cube[each] + seafloor).clip(1100, 1203) for each in ("depth_top", "depth_bottom")
+    )
+    np.testing.assert_allclose(
+        mean["resistivity"], cube["resistivity"].weighted(bottom - top).mean("depth")
+    )
+
+
+def test_a_hole_from_sea_level(demo, client):
+    found = ask(client, "/api/demo/hole/profile", datum="sea_level", depth="1132/1232")
+    expected = demo.open("hole").sel(depth=slice(100, 200))
+    np.testing.assert_allclose(found["depth"], expected["depth"] + 1032)
+    np.testing.assert_allclose(found["resistivity"], expected["resistivity"])
+
+
+@pytest.mark.parametrize("max_points", [4, 50, 999])
+def test_a_thinned_curve_keeps_its_peaks_and_its_gap(project, max_points):
+    values = np.random.default_rng(0).uniform(1, 2, 5000)
+    values[[1234, 4321]], values[3000:3100] = (90, 0.1), np.nan
+    project.log("hole", np.arange(5000) / 10, values)
+    project.build()
+    found = ask(project.client(), "/api/c/hole/profile", max_points=max_points)
+    assert found.sizes["depth"] <= max_points
+    assert (found["resistivity"].max(), found["resistivity"].min()) == (90, 0.1)
+    assert found["resistivity"].isnull().any()
+    assert_same(found, project.open("hole").sel(depth=found["depth"].values))
+    assert "thinned" in found.attrs["warnings"][-1]
+
+
+@pytest.mark.parametrize("name", ["p1", "resistivity"])
+def test_thinned_cells_are_real_and_keep_both_extremes(demo, client, name):
+    found = ask(client, f"/api/demo/{name}/area", bbox="-180,-90,180,90", max_points=300)
+    whole, thin = demo.open(name)["resistivity"], found["resistivity"]
+    thin = thin.astype(whole.dtype)
+    assert 150 < thin.size <= 300
+    assert (thin.max(), thin.min()) == (whole.max(), whole.min())
+    assert (thin.isin(whole.values) | thin.isnull()).all()
+
+
+def test_a_period_of_a_series(kinds):
+    found = ask(
+        kinds.client(),
+        "/api/c/track/series",
+        datetime="2020-01-01T01:00:10+01:00/2020-01-01T00:00:20Z",
+    )
+    expected = kinds.open("track").sel(time=slice("2020-01-01T00:00:10", "2020-01-01T00:00:20"))
+    assert found["time"].values.tolist() == [f"2020-01-01T00:00:{each}Z" for each in range(10, 21)]
+    assert_same(found.drop_vars("time"), expected.drop_vars("time"))
+
+
+def test_a_map_takes_the_nearest_cell(demo, client):
+    box = ",".join(map(str, BOX))
+    found = ask(client, "/api/demo/resistivity/map", depth=150, bbox=box, max_points=400)
+    places = pyproj.Transformer.from_crs(4326, UTM, always_xy=True).transform(
+        *np.meshgrid(found["x"], found["y"])
+    )
+    x, y = (xr.DataArray(each, dims=("row", "column")) for each in places)
+    expected = (
+        demo.open("resistivity")["resistivity"].sel(depth=150).sel(x=x, y=y, method="nearest")
+    )
+    np.testing.assert_allclose(found["resistivity"], expected, rtol=1e-6)
+
+
+def test_what_lies_in_an_area(demo, client):
+    query = {"polygon": TRIANGLE.wkt, "depth": "100/200", "variables": "resistivity"}
+    found = client.get("/api/area", params=query | {"kind": "section,log,volume"}).json()
+    summaries = {each["name"]: each["summary"]["resistivity"] for each in found["datasets"]}
+    expected = {}
+    for entry in demo.store.entries():
+        cube = demo.open(entry.name.removeprefix("demo/"))
+        if entry.kind in ("section", "log", "volume") and "resistivity" in cube:
+            held = shapely.contains_xy(TRIANGLE, cube["lon"].values, cube["lat"].values)
+            values = (
+                cube["resistivity"].sel(depth=slice(100, 200)).where(cube["lon"].copy(data=held))
+            )
+            if values.count():
+                expected[entry.name] = [
+                    float(each()) for each in (values.count, values.min, values.mean, values.max)
+                ]
+    assert {"demo/hole", "demo/p1", "demo/resistivity"} <= expected.keys() == summaries.keys()
+    for name, numbers in expected.items():
+        assert [summaries[name][key] for key in ("count", "min", "mean", "max")] == pytest.approx(
+            numbers, rel=1e-5
+        )
+    assert not client.get("/api/area", params=query | {"depth": "5000/6000"}).json()["datasets"]
+
+
+def test_an_inventory_of_a_cropped_volume_is_the_published_one(demo, client):
+    published = client.get("/api/demo/seeps/inventory").json()
+    found = client.post(
+        "/api/demo/inventory/inventory", content=(demo.folder / "seeps.geojson").read_bytes()
+    ).json()
+    for key in ("methane_m3", "net_methane_m3", "coverage"):
+        assert found[key] == pytest.approx(published[key], rel=5e-4)
+
+
+def test_an_inventory_that_would_take_long_is_refused_by_the_server_alone(project, monkeypatch):
+    monkeypatch.setattr(limits, "COUNTED", 210_000)
+    project.log("hole", np.arange(0.5, 100), 4)
+    project.made("shared", **archie("hole", n={"uniform": [2, 3]}))
+    project.made("apart", **archie("hole", n={"uniform": [2, 3], "shared": False}))
+    assert project.inventory("shared")["coverage"] == 1
+    reply = project.client().get("/api/c/apart/inventory")
+    assert (reply.status_code, "clathra inventory" in reply.text) == (413, True)
+    assert project.run("inventory", "c/apart").exit_code == 0

@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
+from pydantic import field_validator
 from stac_fastapi.api.app import StacApi
 from stac_fastapi.api.models import (
     ItemCollectionUri,
@@ -14,12 +15,17 @@ from stac_fastapi.api.models import (
 from stac_fastapi.extensions import FilterExtension, SortExtension, TokenPaginationExtension
 from stac_fastapi.extensions.filter.filter import FilterConformanceClasses
 from stac_fastapi.types.config import ApiSettings
+from stac_fastapi.types.search import BaseSearchPostRequest
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from clathra import __version__
 from clathra.services.http.stac.clients import CoreClient, Queryables
 
 _FILTERS = ("FILTER", "SEARCH", "ITEMS", "BASIC_CQL2", "CQL2_JSON", "CQL2_TEXT", "ARRAY_FUNCTIONS")
+# Clients know these by version 1.0.0.
+_SORTING = [
+    f"https://api.stacspec.org/v1.0.0/{each}#sort" for each in ("item-search", "ogcapi-features")
+]
 
 # Constructed, so that no variable in the environment changes them.
 _SETTINGS = ApiSettings.model_construct(
@@ -30,12 +36,20 @@ _SETTINGS = ApiSettings.model_construct(
 )
 
 
+class _PostedSearch(BaseSearchPostRequest):
+    @field_validator("collections", "ids", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        """Some clients, STAC's own validator among them, post one name without a list."""
+        return [value] if isinstance(value, str) else value
+
+
 def add_stac(app: FastAPI) -> None:
     engine = app.state.service.engine
     classes = [FilterConformanceClasses[name].value for name in _FILTERS]
     extensions = [
         FilterExtension(client=Queryables(engine), conformance_classes=classes),
-        SortExtension(),
+        SortExtension(conformance_classes=_SORTING),
         TokenPaginationExtension(),
     ]
     items: Any = create_request_model("Items", ItemCollectionUri, extensions, request_type="GET")
@@ -47,7 +61,7 @@ def add_stac(app: FastAPI) -> None:
         app=app,
         router=APIRouter(prefix="/stac", tags=["STAC"]),
         search_get_request_model=create_get_request_model(extensions),
-        search_post_request_model=create_post_request_model(extensions),
+        search_post_request_model=create_post_request_model(extensions, _PostedSearch),
         items_get_request_model=items,
         middlewares=[],
     )

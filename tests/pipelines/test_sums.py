@@ -1,0 +1,58 @@
+"""Sums over groups of cells against plain NumPy in every cell and draw."""
+
+import numpy as np
+import pytest
+
+from clathra.parameters import Parameter
+from clathra.pipelines.uncertainty.draws import Draws
+from clathra.pipelines.uncertainty.ensemble import Realiser
+from clathra.pipelines.uncertainty.sums import Groups
+
+from support import archie
+
+
+def bulk(values):
+    background = 0.25 * values["porosity"] ** -values["m"]
+    return values["porosity"] * (1 - (background / values["resistivity"]) ** 0.5)
+
+
+def summed(formula, spread, excess, scatter):
+    random = np.random.default_rng(0)
+    porosity, weights = random.uniform(0.4, 0.7, 20_000), random.random(20_000)
+    cells = {
+        "porosity": porosity,
+        "resistivity": 0.25 / porosity**2 * random.lognormal(excess, scatter, 20_000),
+    }
+    realiser = Realiser(formula, {"m": Parameter(normal=(2, spread))}, Draws(draws=256))
+    m = Parameter(normal=(2, spread)).draw(2, realiser.quantiles("m"))
+    values = formula({name: each[:, None] for name, each in cells.items()} | {"m": m})
+    groups = Groups.of(cells, realiser.central().realise(cells)[:, 0], weights)
+    return groups.sums(realiser), np.array([weights @ values.clip(0), weights @ values])
+
+
+@pytest.mark.parametrize("spread", [0.002, 0.05, 0.4])
+@pytest.mark.parametrize(
+    ("excess", "scatter"), [(0, 0.003), (0, 0.1), (-0.1, 0.05), (-0.3, 0.02), (1, 1)]
+)
+def test_every_draw_is_within_a_thousandth(spread, excess, scatter):
+    found, expected = summed(bulk, spread, excess, scatter)
+    floored, signed = np.maximum(np.abs(expected), np.abs(expected).mean(axis=1, keepdims=True))
+    assert (np.abs(found - expected) <= 1e-3 * np.maximum(floored, [signed / 10, signed])).all()
+
+
+def test_groups_that_are_too_coarse_give_no_answer():
+    assert (
+        summed(lambda values: np.sin(9000 * values["porosity"] * (values["m"] - 2)), 0.05, 0, 0.1)[
+            0
+        ]
+        is None
+    )
+
+
+def test_and_then_every_cell_is_evaluated(project, monkeypatch):
+    project.log("hole", np.arange(6000) / 20, np.random.default_rng(0).lognormal(0.5, 0.5, 6000))
+    project.made("s", **archie("hole", m={"uniform": [1.8, 2.2]}))
+    grouped = project.inventory("s")["methane_m3"]
+    monkeypatch.setattr(Groups, "sums", lambda *given: None)
+    exact = project.inventory("s")["methane_m3"]
+    assert exact != grouped == pytest.approx(exact, rel=5e-4)

@@ -1,0 +1,219 @@
+"""Each file read back by an independent program, against the same selection made with xarray."""
+
+import io
+import itertools
+
+import lasio
+import matplotlib.image
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import xarray as xr
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+BOX = "175.36,-41.80,175.39,-41.78"
+WORLD = "-180,-90,180,90"
+LINE = "LINESTRING(175.35 -41.783,175.388 -41.798,175.42 -41.786)"
+
+
+def fetch(client, path, f, **query):
+    reply = client.get(f"/api/{path}", params=query | {"f": f})
+    assert reply.status_code == 200, reply.text
+    return reply.content
+
+
+def test_csv(demo, client):
+    found = pd.read_csv(io.BytesIO(fetch(client, "demo/p3/profile", "csv", depth="300/430")))
+    expected = (
+        demo.open("p3").sel(depth=slice(300, 430)).to_dataframe(["distance", "depth"]).reset_index()
+    )
+    assert found["resistivity"].isna().any()
+    pd.testing.assert_frame_equal(found, expected, check_like=True, check_dtype=False)
+    shifted = fetch(client, "demo/hole/profile", "csv", datum="sea_level")
+    assert pd.read_csv(io.BytesIO(shifted))["depth_below_sea_level"].min() >= 1032
+
+
+def test_netcdf(demo, client, tmp_path):
+    (path := tmp_path / "a.nc").write_bytes(
+        fetch(client, "demo/saturation/area", "netcdf", bbox=WORLD)
+    )
+    found, expected = xr.load_dataset(path, decode_coords="all"), demo.open("saturation")
+    for name, values in expected.items():
+        np.testing.assert_equal(found[name].values, values.values)
+        assert found[name].attrs["units"] == values.attrs["units"]
+    assert found["depth_bounds"].values[0].tolist() == [0, 20]
+    assert (found.attrs["Conventions"], found.attrs["synthetic"]) == ("CF-1.11", 1)
+    with rasterio.open(f"netcdf:{path}:saturation") as file:
+        assert (file.crs.to_epsg(), file.res) == (32760, (100, 100))
+
+
+@pytest.mark.parametrize(("route", "depth", "bands"), [("depth", 150, 1), ("area", "140/200", 3)])
+def test_geotiff(demo, client, route, depth, bands):
+    content = fetch(
+        client,
+        f"demo/resistivity/{route}",
+        "geotiff",
+        depth=depth,
+        bbox=BOX,
+        variables="resistivity",
+    )
+    with rasterio.MemoryFile(content) as memory, memory.open() as file:
+        assert (file.count, file.crs.to_epsg(), file.units[0]) == (bands, 32760, "ohm m")
+        assert file.descriptions[0] == "resistivity at 150 m below seafloor"
+        values = file.read(1)
+        rows, columns = np.nonzero(np.isfinite(values))
+        x, y = (xr.DataArray(each) for each in file.xy(rows, columns))
+    expected = demo.open("resistivity")["resistivity"].sel(
+        depth=150, x=x, y=y, method="nearest", tolerance=0.01
+    )
+    assert rows.size > 400
+    np.testing.assert_equal(values[rows, columns], expected.values)
+
+
+def test_las(demo, client, project):
+    text = fetch(client, "demo/hole-saturation/profile", "las").decode()
+    found, expected = lasio.read(text), demo.open("hole-saturation")
+    np.testing.assert_allclose(found.index, expected["depth"])
+    np.testing.assert_allclose(found["SATURATION"], expected["saturation"], atol=1e-9)
+    assert found.well["LONG"].value == pytest.approx(expected["lon"].item())
+    project.datasets["again"] = {"kind": "log", "files": project.write("a.las", text)}
+    project.build()
+    for name in ("depth", "resistivity", "saturation", "porosity", "lon", "lat"):
+        np.testing.assert_allclose(project.open("again")[name], expected[name], atol=1e-8)
+
+
+def test_an_inventory_as_csv(client):
+    found = pd.read_csv(io.BytesIO(fetch(client, "demo/seeps/inventory", "csv")))
+    total = found[found["polygon"].isna()].set_index("quantity").loc["methane_m3"]
+    expected = client.get("/api/demo/seeps/inventory").json()["methane_m3"]
+    assert dict(total[list(expected)]) == pytest.approx(expected)
+
+
+def test_text_stays_text(kinds):
+    client = kinds.client()
+    table = pd.read_csv(io.BytesIO(fetch(client, "c/text/profile", "csv")))
+    assert table["remark"].tolist() == ["'=1+1", "'@SUM(A1)"]
+    assert [-3, 4] in table.T.to_numpy().tolist()
+    assert not [name for name in table if name[0] in "=+-@"]
+    assert lasio.read(fetch(client, "c/text/profile", "las").decode())["RESISTIVITY"].tolist() == [
+        2,
+        3,
+    ]
+    reply = client.get("/api/c/text/profile?f=png")
+    assert reply.headers["content-disposition"] == 'inline; filename="c-text-profile.png"'
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that are saved during a test."""
+    saved, save = [], Figure.savefig
+    monkeypatch.setattr(
+        Figure,
+        "savefig",
+        lambda figure, *rest, **keys: (saved.append(figure), save(figure, *rest, **keys)),
+    )
+    return saved
+
+
+def words(figure):
+    return " | ".join(each.get_text() for each in figure.findobj(matplotlib.text.Text))
+
+
+@pytest.mark.parametrize(("name", "query"), [("p1", {}), ("resistivity", {"line": LINE})])
+def test_a_figure_of_a_section(demo, figures, name, query):
+    content = fetch(demo.client(), f"demo/{name}/profile", "png", variables="resistivity", **query)
+    assert matplotlib.image.imread(io.BytesIO(content)).shape[1] > 1200
+    [figure] = figures
+    assert any(isinstance(each.norm, LogNorm) for each in figure.axes[0].collections)
+    for expected in ("Ω m", "seafloor", "stability", "hole", "ynthetic"):
+        assert expected in words(figure)
+
+
+def routes(entry):
+    west, south, *_ = entry.item.get("bbox") or (0, 0)
+    return {
+        "profile": {},
+        "area": {"bbox": WORLD, "max_points": 4},
+        "depth": {"depth": 1},
+        "column": {"lon": west, "lat": south, "within": 1e6},
+        "series": {},
+        "map": {"depth": "0/50"} if entry.kind == "volume" else {},
+    }
+
+
+# The route that every dataset of a kind must answer.
+OWN_ROUTE = {"series": "series", "grid": "map"}
+
+
+def test_every_kind_answers_or_says_why_not(kinds):
+    client, seen = kinds.client(), set()
+    for entry in kinds.store.entries():
+        assert client.get(f"/api/{entry.name}").status_code == 200
+        own = OWN_ROUTE.get(entry.kind, "profile")
+        forms = ["json", "csv", "netcdf", "geotiff", "las"]
+        for (route, query), f in [
+            *itertools.product(routes(entry).items(), forms),
+            ((own, {}), "png"),
+        ]:
+            reply = client.get(f"/api/{entry.name}/{route}", params=query | {"f": f})
+            must = route == own and f not in ("geotiff", "las")
+            assert reply.status_code in ((200,) if must else (200, 422)), (reply.url, reply.text)
+        seen.add(entry.kind)
+    assert len(seen) == 10
+
+
+@pytest.mark.parametrize(
+    ("arguments", "path"),
+    [
+        (["p1", "--distance", "0/900", "-o", "a.csv"], "p1/profile?distance=0/900&f=csv"),
+        (["hole", "-o", "a.las"], "hole/profile?f=las"),
+        (
+            ["saturation", "--depth", "150", "--bbox", BOX, "-o", "a.tif"],
+            f"saturation/depth?depth=150&bbox={BOX}&f=geotiff",
+        ),
+        (
+            ["saturation", "--depth", "0/99", "--mean", "-o", "a.json"],
+            "saturation/depth?depth=0/99",
+        ),
+        (
+            ["saturation", "--lon", "175.37", "--lat", "-41.79", "-o", "a.json"],
+            "saturation/column?lon=175.37&lat=-41.79",
+        ),
+        (["saturation", "--line", LINE, "-o", "a.csv"], f"saturation/profile?line={LINE}&f=csv"),
+    ],
+)
+def test_export_writes_what_the_api_gives(demo, client, tmp_path, monkeypatch, arguments, path):
+    monkeypatch.chdir(tmp_path)
+    done = demo.run("export", f"demo/{arguments[0]}", *arguments[1:])
+    assert (done.exit_code, done.stdout.strip()) == (0, arguments[-1]), done.stderr
+    assert (tmp_path / arguments[-1]).read_bytes() == client.get(f"/api/demo/{path}").content
+
+
+@pytest.mark.parametrize(
+    ("name", "suffix", "start"),
+    [
+        ("saturation", "pdf", b"%PDF"),
+        ("hole-saturation", "svg", b"<?xml"),
+        ("inventory", "png", b"\x89PNG"),
+        ("p1-model", "png", b"\x89PNG"),
+    ],
+)
+def test_plot(demo, tmp_path, name, suffix, start):
+    assert demo.run("plot", f"demo/{name}", "-o", path := tmp_path / f"a.{suffix}").exit_code == 0
+    assert path.read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["-o", "a.xyz"], "no known suffix"),
+        (["--datetime", "2020/2021"], "--datetime"),
+        (["--lon", "3"], "--lat"),
+    ],
+)
+def test_export_refuses_what_does_not_apply(demo, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    done = demo.run("export", "demo/p1", *arguments)
+    assert (done.exit_code, message in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
