@@ -20,7 +20,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 CHANNELS, RATE, SAMPLES = 5, 10_000, 200_000_000
 CHUNK, SHARD = 65_536, 1_048_576
-ROUNDS = 3
+ROUNDS = 5
 PLACE = {"position": {"lon": 10, "lat": 20}}
 
 
@@ -88,7 +88,7 @@ def recording(folder: Path) -> None:
             f"| {number} | {plain:.1f} | {seconds:.1f} | {shares[-1]:.0%} | {peak:.2f} |",
             flush=True,
         )
-    print(f"Median: {statistics.median(shares):.0%}\n")
+    print(f"Median: {statistics.median(shares):.1%}\n")
     raw.unlink()
 
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Protocol
@@ -97,8 +98,8 @@ class LocalStorage:
         target = self._root / prefix
         with self._aside() as aside:
             yield aside.relative_to(self._root).as_posix()
-            for path in [*aside.rglob("*"), aside]:
-                _flush(path)
+            with ThreadPoolExecutor(16) as pool:  # one wait for the disk serves many files
+                list(pool.map(_flush, [*aside.rglob("*"), aside]))
             with FileLock(self._root / ".lock"):
                 # A writer that got here first with the same recipe made the same cube.
                 if not target.exists():

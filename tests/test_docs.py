@@ -41,7 +41,7 @@ def test_the_parameter_forms():
 
 
 def test_the_example_queries(demo):
-    for url in blocks("docs/interfaces.md", "text")[0].splitlines():
+    for url in blocks("docs/api.md", "text")[0].splitlines():
         assert demo.client().get(url).status_code == 200, url
 
 

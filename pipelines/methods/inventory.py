@@ -229,7 +229,7 @@ def _columns(parts: Sequence[Counted]) -> xr.Dataset:
 
 METHOD = Method(
     "inventory",
-    1,
+    2,
     Inventory,
     (Kind.LOG, Kind.SECTION, Kind.VOLUME),
     run,

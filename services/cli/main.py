@@ -1,5 +1,6 @@
 """The commands. Each imports the numerical stack only when it runs, so that help is instant."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -245,4 +246,5 @@ def demo(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    gc.set_threshold(50_000)  # by default, importing the numerical stack sets off many collections
     app()

@@ -1,6 +1,8 @@
 """Run the application."""
 
+import ctypes
 import logging
+import platform
 import queue
 import socket
 from collections.abc import Callable
@@ -11,6 +13,9 @@ import uvicorn
 from fastapi import FastAPI
 
 from clathra.errors import ClathraError
+
+# glibc's M_ARENA_MAX, M_MMAP_THRESHOLD and M_TRIM_THRESHOLD.
+_HEAP_SETTINGS = {-8: 1, -3: 4_000_000, -1: 32_000_000}
 
 
 class _NeverWaiting(QueueHandler):
@@ -31,6 +36,13 @@ def _start_log(quiet: bool) -> None:
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
+def _share_freed_memory() -> None:
+    """Use one heap, since one for each thread creeps upwards under load, and reuse its pages."""
+    if platform.libc_ver()[0] == "glibc":
+        for setting in _HEAP_SETTINGS.items():
+            ctypes.CDLL(None).mallopt(*setting)
+
+
 def serve(
     app: FastAPI, host: str, port: int, announce: Callable[[str], None], *, quiet: bool
 ) -> None:
@@ -47,6 +59,7 @@ def serve(
         # Without this, each small answer on a kept connection waits 40 ms for an acknowledgement.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False))
+        _share_freed_memory()
         _start_log(quiet)
         announce(f"http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}")
         server.run([listener])
