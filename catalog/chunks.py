@@ -19,7 +19,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from clathra.arrays import Array
-from clathra.catalog.cubes import RESTORE_VERSION
+from clathra.catalog.cubes import REPAIR
 from clathra.catalog.storage import Storage
 from clathra.errors import StoreError
 
@@ -157,7 +157,7 @@ class ChunkedArray(BackendArray):
             whole[-_CHECKSUM:], "little"
         ):
             raise StoreError(
-                f"The chunk {key} is missing or damaged", RESTORE_VERSION, self._storage.location
+                f"The chunk {key} is missing or damaged", REPAIR, self._storage.location
             )
         return content
 

@@ -18,7 +18,7 @@ from clathra.errors import StoreError
 # filter is set once, since catching warnings around each write is not safe between threads.
 warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
 
-RESTORE_VERSION = "Restore this version from a backup, or delete its folder and build again"
+REPAIR = "Run clathra verify and then build again, or restore it from a backup"
 
 # Chunks are compact blocks, so a profile, an area and a depth slice each read little they do not
 # need. Each pair is the length of a chunk and of a shard, which is also a Dask block.
@@ -103,7 +103,7 @@ class _WholeStore(WrapperStore[ZarrStore]):
         if content is None and key.split("/")[1:2] == ["c"]:
             raise StoreError(
                 f"The chunk {key} is missing",
-                RESTORE_VERSION,
+                REPAIR,
                 str(self._store),
             )
         return content

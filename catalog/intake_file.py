@@ -1,27 +1,47 @@
 """The intake 2 catalogue. It names only intake's own readers, so it opens without Clathra."""
 
+import json
+import re
 from collections.abc import Sequence
 from typing import Any
-
-import yaml
 
 from clathra.catalog.cubes import LONGEST_INDEX
 from clathra.catalog.records import Entry, version_of
 from clathra.catalog.stac import CUBE, FORMAT
 
+_NOT_PLAIN = re.compile(r'[^ -~]|["\\]')
+
 
 def intake_catalog(entries: Sequence[Entry]) -> bytes:
-    document = {
-        "version": 2,
+    sections: dict[str, dict[str, Any]] = {
         "metadata": {"clathra_format": FORMAT},
         "user_parameters": {},
         "aliases": {entry.name: entry.name for entry in entries},
         "data": {_token(entry): _data(entry) for entry in entries},
         "entries": {entry.name: _reader(entry) for entry in entries},
     }
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    lines = ["version: 2"]
+    for heading, section in sections.items():
+        lines += [f"{heading}:" if section else f"{heading}: {{}}"]
+        lines += [f"  {_flow(key)}: {_flow(each)}" for key, each in section.items()]
     # ASCII with escapes reads the same whatever the reader's locale.
-    return yaml.dump(document, Dumper=dumper, sort_keys=False).encode("ascii")
+    return "\n".join([*lines, ""]).encode("ascii")
+
+
+def _flow(value: Any) -> str:
+    """Write YAML on one line. Every run writes this file, and PyYAML takes ten times as long."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_flow, value))}]"
+    if isinstance(value, str):
+        return f'"{_NOT_PLAIN.sub(_escape, value)}"'
+    text = json.dumps(value)
+    return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text
+
+
+def _escape(letter: re.Match[str]) -> str:
+    return f"\\U{ord(letter[0]):08x}"
 
 
 def _token(entry: Entry) -> str:

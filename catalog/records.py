@@ -95,7 +95,7 @@ class Entry:
 
     @property
     def version(self) -> str:
-        return str(self.properties["version"])
+        return str(self.item["properties"]["version"])
 
     @property
     def kind(self) -> Kind:
@@ -108,6 +108,20 @@ class Entry:
     @property
     def synthetic(self) -> bool:
         return bool(self.properties["clathra:synthetic"])
+
+    @property
+    def program(self) -> str:
+        """The version of Clathra that made it."""
+        return str(self.properties["processing:software"]["clathra"])
+
+    @property
+    def withdrawn(self) -> bool:
+        return bool(self.item["properties"].get("deprecated"))
+
+    def check(self) -> None:
+        """Raise ValueError, TypeError or LookupError if it lacks what the indexes are made of."""
+        if len([float(each) for each in self.outline()["bbox"]]) != 4 or not self.period()[0]:
+            raise ValueError("its box or its time is not whole")
 
     def period(self) -> list[str]:
         """Return when the data begin and end, or else the cruise."""

@@ -21,9 +21,17 @@ CUBE = "data.zarr"
 CHECKSUMS = "checksums.sha256"
 
 _PROCESSING = "https://stac-extensions.github.io/processing/v1.2.0/schema.json"
-_JSON, _GEOJSON = pystac.MediaType.JSON, pystac.MediaType.GEOJSON
-_FROM_CRUISE = ("title", "license", "platform", "sci:citation", "sci:doi")
-_TIMES = ("datetime", "start_datetime", "end_datetime")
+_JSON, _GEOJSON = pystac.MediaType.JSON.value, pystac.MediaType.GEOJSON.value
+_FROM_CRUISE = (
+    "title",
+    "license",
+    "platform",
+    "sci:citation",
+    "sci:doi",
+    "datetime",
+    "start_datetime",
+    "end_datetime",
+)
 
 
 def describe_version(
@@ -32,7 +40,7 @@ def describe_version(
     """Return the part of an Item that a version fixes for ever, to be finished by `place_item`."""
     cruise, dataset = name.split("/")
     shape = footprint(cube) or _footprint_of_all(sources)
-    now = datetime.now(UTC).replace(microsecond=0)
+    now = datetime.now(UTC)
     item = pystac.Item(
         dataset,
         orjson.loads(shapely.to_geojson(shape)),
@@ -41,7 +49,7 @@ def describe_version(
         _cube_properties(cube)
         | {
             "version": version_of(recipe),
-            "created": datetime_to_str(now),
+            "created": datetime_to_str(now, "milliseconds"),
             "processing:software": {"clathra": __version__},
             "clathra:recipe": recipe,
         },
@@ -110,46 +118,55 @@ def place_item(
     described: dict[str, Any], cruise: Cruise, title: str | None, *, current: bool
 ) -> dict[str, Any]:
     """Finish an Item for the dataset's folder (`current`) or for the version's own folder."""
-    item = pystac.Item.from_dict(described, migrate=False)
-    _credit(item, cruise, title)
-    entry = Entry(described)
-    root, here = ("../../", f"./{entry.version}/") if current else ("../../../", "./")
-    item.assets["data"].href = here + CUBE
-    item.links = []
-    item.add_links(
-        [
-            pystac.Link("root", f"{root}catalog.json", _JSON),
-            pystac.Link("parent", f"{root}{cruise.id}/collection.json", _JSON),
-            pystac.Link("collection", f"{root}{cruise.id}/collection.json", _JSON),
-            pystac.Link("related", here + CHECKSUMS, "text/plain", "SHA-256 of each Zarr file"),
-            pystac.Link("canonical", f"{here}item.json", _GEOJSON)
+    # Plain dictionaries, since every run does this for every dataset and pystac is slow to copy.
+    version = described["properties"]["version"]
+    root, here = ("../../", f"./{version}/") if current else ("../../../", "./")
+    sources = described["properties"]["clathra:recipe"].get("sources", {})
+    others = [uri for uri in described["stac_extensions"] if uri != scientific.SCHEMA_URI]
+    return described | {
+        "stac_extensions": others + _scientific(cruise),
+        "properties": _credited(described, cruise, title),
+        "assets": {"data": described["assets"]["data"] | {"href": here + CUBE}},
+        "links": [
+            _link("root", f"{root}catalog.json", _JSON),
+            _link("parent", f"{root}{cruise.id}/collection.json", _JSON),
+            _link("collection", f"{root}{cruise.id}/collection.json", _JSON),
+            _link("related", here + CHECKSUMS, "text/plain", "SHA-256 of each Zarr file"),
+            _link("canonical", f"{here}item.json", _GEOJSON)
             if current
-            else pystac.Link("latest-version", "../item.json", _GEOJSON),
+            else _link("latest-version", "../item.json", _GEOJSON),
             *(
-                pystac.Link("derived_from", f"{root}{name}/{pinned}/item.json", _GEOJSON, name)
-                for name, pinned in entry.recipe.get("sources", {}).items()
+                _link("derived_from", f"{root}{name}/{pinned}/item.json", _GEOJSON, name)
+                for name, pinned in sources.items()
             ),
-        ]
-    )
-    return item.to_dict(include_self_link=False, transform_hrefs=False)
+        ],
+    }
 
 
-def _credit(item: pystac.Item, cruise: Cruise, title: str | None) -> None:
-    """Set what may be corrected in the manifest without making a new cube."""
-    for key in (*_FROM_CRUISE, *_TIMES):
-        item.properties.pop(key, None)
-    title = title or f"{cruise.title}: {item.id}"
-    if item.properties["clathra:synthetic"] and "synthetic" not in title.lower():
+def _link(relation: str, href: str, media_type: str, title: str | None = None) -> dict[str, str]:
+    return {"rel": relation, "href": href, "type": media_type} | ({"title": title} if title else {})
+
+
+def _credited(item: dict[str, Any], cruise: Cruise, title: str | None) -> dict[str, Any]:
+    """Return the properties, with what may be corrected in the manifest without a new cube."""
+    own = {key: each for key, each in item["properties"].items() if key not in _FROM_CRUISE}
+    title = title or f"{cruise.title}: {item['id']}"
+    if own["clathra:synthetic"] and "synthetic" not in title.lower():
         title += " (synthetic)"
-    values = (title, cruise.license, cruise.platform, cruise.citation, cruise.doi)
-    item.properties |= {key: each for key, each in zip(_FROM_CRUISE, values, strict=True) if each}
-    start, end = _measured(item.properties) or (cruise.start, cruise.end)
-    item.datetime = start
-    if end:
-        item.common_metadata.start_datetime = start
-        item.common_metadata.end_datetime = end
-    others = [uri for uri in item.stac_extensions if uri != scientific.SCHEMA_URI]
-    item.stac_extensions = others + _scientific(cruise)
+    start, end = (
+        each and datetime_to_str(each) for each in _measured(own) or (cruise.start, cruise.end)
+    )
+    values = (
+        title,
+        cruise.license,
+        cruise.platform,
+        cruise.citation,
+        cruise.doi,
+        start,
+        end and start,
+        end,
+    )
+    return own | {key: each for key, each in zip(_FROM_CRUISE, values, strict=True) if each}
 
 
 def _measured(properties: dict[str, Any]) -> list[datetime]:
@@ -182,8 +199,8 @@ def collection(cruise: Cruise, entries: Sequence[Entry]) -> dict[str, Any]:
         stac_extensions=_scientific(cruise),
         extra_fields={key: value for key, value in fields.items() if value is not None},
     )
-    links = [pystac.Link(relation, "../catalog.json", _JSON) for relation in ("root", "parent")]
-    links += [pystac.Link("item", f"./{each.item['id']}/item.json", _GEOJSON) for each in entries]
+    links = [_link(relation, "../catalog.json", _JSON) for relation in ("root", "parent")]
+    links += [_link("item", f"./{each.item['id']}/item.json", _GEOJSON) for each in entries]
     return _with_links(document, links)
 
 
@@ -193,13 +210,13 @@ def catalog(cruises: Sequence[Cruise]) -> dict[str, Any]:
         "Gas and gas hydrate under the seafloor: one collection for each cruise.",
         extra_fields={"clathra:format": FORMAT},
     )
-    links = [pystac.Link("root", "./catalog.json", _JSON)]
-    links += [pystac.Link("child", f"./{c.id}/collection.json", _JSON, c.title) for c in cruises]
+    links = [_link("root", "./catalog.json", _JSON)]
+    links += [_link("child", f"./{c.id}/collection.json", _JSON, c.title) for c in cruises]
     return _with_links(document, links)
 
 
-def _with_links(document: pystac.Catalog, links: list[pystac.Link]) -> dict[str, Any]:
+def _with_links(document: pystac.Catalog, links: list[dict[str, str]]) -> dict[str, Any]:
     # Attached links would make pystac try to resolve them on disk.
     document.links = []
     described = document.to_dict(include_self_link=False, transform_hrefs=False)
-    return described | {"links": [link.to_dict(transform_href=False) for link in links]}
+    return described | {"links": links}

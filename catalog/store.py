@@ -1,4 +1,4 @@
-"""Publish and find versions of datasets.
+"""Find and open the versions of datasets.
 
 catalog.json, intake.yaml            indexes, derived from the current items
 .stamp                               changes with every commit, so that a server can tell
@@ -8,12 +8,9 @@ CRUISE/DATASET/item.json             the current version: replacing this file is
 CRUISE/DATASET/VERSION/              item.json, checksums.sha256, data.zarr; never changed
 """
 
-import hashlib
-import os
-import uuid
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
@@ -22,24 +19,24 @@ import xarray as xr
 
 from clathra.catalog import stac
 from clathra.catalog.chunks import SizedCache, with_direct_reads
-from clathra.catalog.cubes import RESTORE_VERSION, read_cube, write_cube
+from clathra.catalog.cubes import REPAIR, read_cube
 from clathra.catalog.intake_file import intake_catalog
-from clathra.catalog.records import VERSION, Cruise, Entry, Recipe, version_of
-from clathra.catalog.storage import open_storage
+from clathra.catalog.records import VERSION, Cruise, Entry
+from clathra.catalog.storage import ITEM, open_storage
 from clathra.errors import NotFoundError, StoreError, suggest
 from clathra.schema import is_name
 
-_STAMP = ".stamp"
-_RESTORE = "Restore it from a backup, or delete it and build again"
+STAMP = ".stamp"
+_FORMAT = ".format"  # as in catalog.json, so that a damaged one can be written again
 
 
 class Store:
-    """A directory of published datasets, each addressed as 'cruise/dataset'."""
+    """A directory or s3:// prefix of published datasets, each addressed as 'cruise/dataset'."""
 
     def __init__(self, location: str | PathLike[str], *, create: bool = False) -> None:
-        self._storage = open_storage(location)
-        if create and not self._storage.children(""):
-            self._storage.swap("catalog.json", None, _json(stac.catalog([])))
+        self.storage = open_storage(location)
+        if create and set(self.storage.children("")) <= {"lost+found"}:  # as on a new volume
+            self.storage.swap("catalog.json", None, as_json(stac.catalog([])))
         self._check_format(create)
 
     def names(self) -> list[str]:
@@ -48,16 +45,17 @@ class Store:
 
     def entries(self) -> list[Entry]:
         """Return the current version of every dataset."""
-        return [entry for cruise in self._cruise_ids() for entry in self._entries_of(cruise)]
+        return [each for each in self.latest(self.cruise_ids(), strict=True) if not each.withdrawn]
 
     def entry(self, name: str, version: str | None = None) -> Entry:
         """Return one version of a dataset, the current one by default."""
         if entry := self.find(name, version):
             return entry
-        if version and self.find(name):
-            raise NotFoundError(
-                f"'{name}' has no version '{version}'", suggest(version, self.versions(name))
-            )
+        if version and (kept := self._kept(name)):
+            raise NotFoundError(f"'{name}' has no version '{version}'", suggest(version, kept))
+        if (last := self._item(name, None)) and last.withdrawn:
+            cause = f"'{name}' was removed from its manifest, and is withdrawn"
+            raise NotFoundError(cause, f"Put it back, or ask for its version {last.version}")
         names = self.names()
         same = [each for each in names if each.endswith(f"/{name}")]
         cure = suggest(same[0] if same else name, names) or "Build a cruise first"
@@ -65,29 +63,20 @@ class Store:
 
     def find(self, name: str, version: str | None = None) -> Entry | None:
         """Return what `entry` does, or None if there is no such dataset or version."""
-        parts = name.split("/")
-        if len(parts) != 2 or not all(map(is_name, parts)):
-            return None
-        if version is not None and not VERSION.fullmatch(version):
-            return None
-        item = self._read_json(f"{name}/{version}/item.json" if version else f"{name}/item.json")
-        return None if item is None else Entry(item)
+        entry = self._item(name, version)
+        return None if entry is None or entry.withdrawn else entry
 
     def versions(self, name: str) -> list[str]:
         """Return every kept version of a dataset, oldest first."""
-        kept = [self.find(name, child) for child in self._storage.children(self.entry(name).name)]
-        entries = sorted(filter(None, kept), key=lambda entry: entry.properties["created"])
-        return [entry.version for entry in entries]
+        return self._kept(name) or [self.entry(name).version]
 
     def open(self, name: str, version: str | None = None, *, dask: bool = True) -> xr.Dataset:
         """Open a dataset lazily, with Dask arrays unless `dask` is false."""
         key = f"{name}/{self.entry(name, version).version}/{stac.CUBE}"
         try:
-            return read_cube(self._storage.zarr(key, read_only=True), dask=dask)
+            return read_cube(self.storage.zarr(key, read_only=True), dask=dask)
         except (OSError, ValueError, RuntimeError) as error:
-            raise StoreError(
-                f"The cube is damaged: {error}", RESTORE_VERSION, self._place(key)
-            ) from error
+            raise StoreError(f"The cube is damaged: {error}", REPAIR, self._place(key)) from error
 
     # What follows serves Clathra's own services and pipelines, and is not public.
 
@@ -95,25 +84,53 @@ class Store:
         """Open a dataset lazily and without indexes, for many small reads."""
         cube, key = self.open(name, version, dask=False), f"{name}/{version}/{stac.CUBE}"
         arrays = (self._read_json(f"{key}/zarr.json") or {})["consolidated_metadata"]["metadata"]
-        return with_direct_reads(cube, self._storage, key, arrays, cache)
+        return with_direct_reads(cube, self.storage, key, arrays, cache)
+
+    def readable(self, name: str, version: str | None = None) -> Entry | None:
+        """Return what `find` does, but None for a damaged item too."""
+        with suppress(StoreError):
+            return self.find(name, version)
+        return None
+
+    def cruise_ids(self) -> list[str]:
+        return [child for child in self.storage.children("") if is_name(child)]
+
+    def latest(self, cruises: Sequence[str], *, strict: bool = False) -> list[Entry]:
+        """Return current and withdrawn items. Damaged ones are passed over, unless `strict`."""
+        keys = [f"{name}/{ITEM}" for cruise in cruises for name in self.folders(cruise)]
+        return list(map(Entry, self._documents(keys, strict)))
+
+    def folders(self, cruise: str) -> list[str]:
+        """Return the name of every dataset that has any file."""
+        return [f"{cruise}/{each}" for each in self.storage.children(cruise) if is_name(each)]
+
+    def indexes(self) -> dict[str, bytes]:
+        """Return what each index should hold, with each before those that link to it."""
+        entries = [each for each in self.latest(self.cruise_ids()) if not each.withdrawn]
+        cruises = self._cruises(strict=False)
+        return {
+            **{
+                f"{each['id']}/collection.json": as_json(each)
+                for each in _collections(cruises, entries)
+            },
+            "catalog.json": as_json(stac.catalog(cruises)),
+            "intake.yaml": intake_catalog(entries),
+        }
 
     def stamp(self) -> str:
         """Return a word that changes whenever anything is published."""
-        return (self._storage.read(_STAMP) or b"").decode()
+        return (self.storage.read(STAMP) or b"").decode()
 
     def collections(self, entries: Sequence[Entry]) -> list[dict[str, Any]]:
         """Return each cruise as a STAC Collection of its items among `entries`."""
-        by_cruise = defaultdict(list)
-        for entry in entries:
-            by_cruise[entry.item["collection"]].append(entry)
-        return [stac.collection(each, by_cruise[each.id]) for each in self._cruises()]
+        return _collections(self._cruises(strict=True), entries)
 
     def file_size(self, key: str) -> int:
         """Return the length of a published file. Locks and half-written versions are not found."""
         parts = key.split("/")
         safe = all(part.isprintable() and 0 < len(part) <= 200 and part[0] != "." for part in parts)
         public = safe and len(key) < 1000 and "\\" not in key and self._is_published(parts)
-        size = self._storage.size(key) if public else None
+        size = self.storage.size(key) if public else None
         if size is None:
             raise NotFoundError(f"The store has no published file '{key}'")
         return size
@@ -121,134 +138,87 @@ class Store:
     def read_file(self, key: str, start: int = 0, stop: int | None = None) -> bytes:
         """Return a published file, or a range of its bytes."""
         self.file_size(key)
-        return self._storage.read(key, start, stop) or b""
+        return self.storage.read(key, start, stop) or b""
 
-    def definitions(self) -> list[dict[str, Any]]:
-        """Return what `define` stored for each cruise."""
-        found = (self._read_json(f"{each}/definition.json") for each in self._cruise_ids())
-        return [definition for definition in found if definition]
-
-    def define(self, cruise: Cruise, definition: dict[str, Any]) -> None:
-        """Keep a cruise's settings, so that processing needs no manifest."""
-        for other in self._cruise_ids():
-            if other != cruise.id and other.lower() == cruise.id.lower():
-                raise StoreError(f"The store has a cruise '{other}'", "Spell the id the same way")
-        self._settle(f"{cruise.id}/definition.json", lambda: _json(definition), once=True)
-
-    def add_version(
-        self,
-        cruise: Cruise,
-        dataset: str,
-        title: str | None,
-        recipe: Recipe,
-        cube: xr.Dataset,
-        confirm: Callable[[], None] = lambda: None,
-    ) -> None:
-        """Write a cube aside, checksum it and, unless `confirm` raises, put it in place.
-
-        It is not yet current.
-        """
-        name = f"{cruise.id}/{dataset}"
-        sources = [self.entry(*source) for source in recipe.get("sources", {}).items()]
-        cube = cube.assign_attrs(dataset=name, version=version_of(recipe))
-        with self._storage.staging(f"{name}/{version_of(recipe)}") as aside:
-            write_cube(cube, self._storage.zarr(f"{aside}/{stac.CUBE}", read_only=False))
-            confirm()
-            checksums, size = self._checksums(aside)
-            digest = hashlib.sha256(checksums).hexdigest()
-            described = stac.describe_version(name, cube, recipe, sources, size, digest)
-            item = stac.place_item(described, cruise, title, current=False)
-            self._storage.write(f"{aside}/{stac.CHECKSUMS}", checksums)
-            self._storage.write(f"{aside}/item.json", _json(item))
-
-    def commit(self, cruise: Cruise, dataset: str, title: str | None, version: str) -> None:
-        """Make a version current, in one atomic step."""
-        name = f"{cruise.id}/{dataset}"
-        item = stac.place_item(self.entry(name, version).item, cruise, title, current=True)
-        self._settle(f"{name}/item.json", lambda: _json(item), once=True)
-
-    def refresh_indexes(self) -> None:
-        """Bring the collections, the catalogue and intake.yaml in line with the current items."""
-        for cruise in self._cruises():
-            self._refresh_collection(cruise.id)
-        self._settle("catalog.json", lambda: _json(stac.catalog(self._cruises())))
-        self._settle("intake.yaml", lambda: intake_catalog(self.entries()))
-
-    def _refresh_collection(self, cruise_id: str) -> None:
-        def render() -> bytes:
-            definition = self._read_json(f"{cruise_id}/definition.json") or {}
-            cruise = Cruise.model_validate(definition["cruise"])
-            return _json(stac.collection(cruise, self._entries_of(cruise_id)))
-
-        self._settle(f"{cruise_id}/collection.json", render)
-
-    def _settle(self, key: str, render: Callable[[], bytes], *, once: bool = False) -> None:
-        """Write until the file matches a fresh rendering, so a racing writer's work is kept."""
-        while (present := self._storage.read(key)) != (wanted := render()):
-            if self._storage.swap(key, present, wanted):
-                self._restamp()
-                if once:
-                    return
-
-    def _restamp(self) -> None:
-        while not self._storage.swap(_STAMP, self._storage.read(_STAMP), uuid.uuid4().hex.encode()):
-            continue
-
-    def _checksums(self, folder: str) -> tuple[bytes, int]:
-        def measure(path: str) -> tuple[str, int]:
-            content = self._storage.read(f"{folder}/{stac.CUBE}/{path}") or b""
-            return f"{hashlib.sha256(content).hexdigest()}  {stac.CUBE}/{path}\n", len(content)
-
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            lines, sizes = zip(
-                *pool.map(measure, self._storage.walk(f"{folder}/{stac.CUBE}")), strict=True
-            )
-        return "".join(lines).encode(), sum(sizes)
+    def definitions(self, *, strict: bool = True) -> list[dict[str, Any]]:
+        """Return each cruise's settings as last ingested."""
+        return self._documents([f"{each}/definition.json" for each in self.cruise_ids()], strict)
 
     def _is_published(self, parts: list[str]) -> bool:
         match parts:
             case ["catalog.json" | "intake.yaml"] | [_, "collection.json"] | [_, _, "item.json"]:
                 return True
             case [cruise, dataset, version, "item.json" | stac.CHECKSUMS | stac.CUBE, *_]:
-                return self._storage.size(f"{cruise}/{dataset}/{version}/item.json") is not None
+                return self.storage.size(f"{cruise}/{dataset}/{version}/item.json") is not None
         return False
 
-    def _cruise_ids(self) -> list[str]:
-        return [child for child in self._storage.children("") if is_name(child)]
+    def _cruises(self, *, strict: bool) -> list[Cruise]:
+        return [Cruise.model_validate(each["cruise"]) for each in self.definitions(strict=strict)]
 
-    def _cruises(self) -> list[Cruise]:
-        return [Cruise.model_validate(each["cruise"]) for each in self.definitions()]
+    def _item(self, name: str, version: str | None) -> Entry | None:
+        if not _is_dataset(name) or (version is not None and not VERSION.fullmatch(version)):
+            return None
+        item = self._read_json(f"{name}/{version}/{ITEM}" if version else f"{name}/{ITEM}")
+        return None if item is None else Entry(item)
 
-    def _entries_of(self, cruise: str) -> list[Entry]:
-        found = (self.find(f"{cruise}/{child}") for child in self._storage.children(cruise))
-        return [entry for entry in found if entry]
+    def _kept(self, name: str) -> list[str]:
+        children = self.storage.children(name) if _is_dataset(name) else []
+        kept = filter(None, (self.readable(name, child) for child in children))
+        return [each.version for each in sorted(kept, key=lambda each: each.properties["created"])]
 
     def _read_json(self, key: str) -> dict[str, Any] | None:
-        content = self._storage.read(key)
+        return self._parsed(key, self.storage.read(key))
+
+    def _documents(self, keys: list[str], strict: bool) -> list[dict[str, Any]]:
+        found = []
+        for key, content in zip(keys, self.storage.read_all(keys), strict=True):
+            with suppress(*[StoreError] * (not strict)):
+                found.append(self._parsed(key, content))
+        return [each for each in found if each]
+
+    def _parsed(self, key: str, content: bytes | None) -> dict[str, Any] | None:
         try:
-            return None if content is None else dict(orjson.loads(content))
-        except (ValueError, TypeError) as error:
-            raise StoreError(f"The file is damaged: {error}", _RESTORE, self._place(key)) from error
+            document = None if content is None else dict(orjson.loads(content))
+            if document is not None and key.endswith(ITEM):
+                Entry(document).check()
+        except (ValueError, TypeError, LookupError) as error:
+            raise StoreError(f"The file is damaged: {error}", REPAIR, self._place(key)) from error
+        return document
 
     def _check_format(self, creating: bool) -> None:
-        found = (self._read_json("catalog.json") or {}).get("clathra:format")
+        files = self._documents(["catalog.json", _FORMAT], strict=False)
+        stated = [each.get("clathra:format") for each in files]
+        found = max((each for each in stated if isinstance(each, int)), default=None)
         if not isinstance(found, int):
             cure = "Name a new or empty directory" if creating else "Build a cruise, or name one"
             raise NotFoundError(
                 "This is not a Clathra store",
                 f"{cure} with --store or CLATHRA_STORE",
-                self._storage.location,
+                self.storage.location,
             )
         if found > stac.FORMAT:
             raise StoreError(
                 f"The store has format {found}, and this Clathra reads up to format {stac.FORMAT}",
                 "Upgrade Clathra",
-                self._storage.location,
+                self.storage.location,
             )
+        if creating and len(stated) < 2:
+            self.storage.write(_FORMAT, as_json({"clathra:format": found}))
 
     def _place(self, key: str) -> str:
-        return f"{self._storage.location}/{key}"
+        return f"{self.storage.location}/{key}"
 
 
-def _json(document: dict[str, Any]) -> bytes:
+def _is_dataset(name: str) -> bool:
+    return name.count("/") == 1 and all(map(is_name, name.split("/")))
+
+
+def _collections(cruises: Sequence[Cruise], entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    by_cruise = defaultdict(list)
+    for entry in entries:
+        by_cruise[entry.item["collection"]].append(entry)
+    return [stac.collection(each, by_cruise[each.id]) for each in cruises]
+
+
+def as_json(document: dict[str, Any]) -> bytes:
     return orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)

@@ -66,6 +66,10 @@ class StoreError(ClathraError):
     """The store is missing, damaged, unwritable or too new."""
 
 
+class ClusterError(ClathraError):
+    """A Dask cluster cannot be reached or used."""
+
+
 class NotFoundError(ClathraError):
     """No such dataset, version or file."""
 

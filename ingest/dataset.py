@@ -4,6 +4,7 @@ import functools
 import glob
 import hashlib
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,10 +13,12 @@ from typing import Any, Self
 
 import xarray as xr
 
+from clathra import __version__
 from clathra.errors import ClathraError, ReadError
 from clathra.ingest.assembly.kinds import Maker, makers
 from clathra.ingest.assembly.line_files import read_line_file
 from clathra.ingest.assembly.navigation import Fixes
+from clathra.ingest.facts import FileFacts, Stamp, StillChangingError, stamp_of
 from clathra.ingest.reader import Reader
 from clathra.ingest.readers import detect, raw, readers, unknown_format
 from clathra.ingest.source import Source
@@ -34,15 +37,16 @@ class SourceFiles:
     formats: dict[Path, Reader]
     hole_tables: list[Path]
     line_file: Path | None
-    stamps: dict[Path, tuple[int, int]]  # of every file that is read
+    stamps: dict[Path, Stamp]  # of every file that is read
 
     @classmethod
-    def find(cls, folder: Path, source: Source) -> Self:
+    def find(cls, folder: Path, source: Source, facts: FileFacts | None = None) -> Self:
+        facts = facts or FileFacts(folder)
         hole_tables = _expand_all(folder, source.holes or [])
         line_files = _expand(folder, source.line_file)[:1] if source.line_file else []
         others = [*hole_tables, *line_files]
         paths = [each for each in _expand_all(folder, source.files) if each not in others]
-        formats = {path: _reader_for(path, source) for path in paths or others}
+        formats = {path: _reader_for(path, source, facts) for path in paths or others}
         companions = [
             each for path, reader in formats.items() if reader for each in reader.companions(path)
         ]
@@ -50,12 +54,12 @@ class SourceFiles:
         main = {
             path: _checked(path, reader, source)
             for path, reader in formats.items()
-            if path.resolve() not in used
+            if not used or path.resolve() not in used
         }
-        stamps = {path: _stamp(path) for path in [*main, *companions, *others]}
+        stamps = {path: stamp_of(path) for path in [*main, *companions, *others]}
         return cls(source, main, hole_tables, next(iter(line_files), None), stamps)
 
-    def recipe(self) -> dict[str, Any]:
+    def recipe(self, facts: FileFacts) -> dict[str, Any]:
         """Name everything that decides the cube, and nothing that depends on this machine."""
         options = self.source.plain().items()
         return {
@@ -64,7 +68,13 @@ class SourceFiles:
             "options": {
                 key: each for key, each in options if key not in ("files", "holes", "line_file")
             },
-            "files": [{"name": path.name, "sha256": _sha256(path)} for path in self.stamps],
+            "files": [
+                {
+                    "name": path.name,
+                    "sha256": facts.get(path, "sha256", functools.partial(_sha256, path)),
+                }
+                for path in self.stamps
+            ],
         }
 
     def read(self, navigation: xr.Dataset | None = None) -> dict[str, Maker]:
@@ -93,8 +103,8 @@ class SourceFiles:
 
     def check_unchanged(self) -> None:
         for path, stamp in self.stamps.items():
-            if not path.is_file() or _stamp(path) != stamp:
-                raise ReadError("The file changed while it was read", "Build again", path)
+            if not path.is_file() or stamp_of(path) != stamp:
+                raise StillChangingError("The file changed while it was read", "Build again", path)
 
     def _make(self, make: Maker, notes: list[str]) -> xr.Dataset:
         with self._blamed():
@@ -129,14 +139,27 @@ def _expand(folder: Path, pattern: str) -> list[Path]:
 
 
 def is_litter(path: Path) -> bool:
-    """Whether an office program or a file manager left the file behind."""
-    return bool(re.fullmatch(r"(?i)~\$.*|thumbs\.db|desktop\.ini", path.name))
+    """Whether an office program, a file manager or an unfinished download left the file."""
+    return bool(
+        re.fullmatch(
+            r"(?i)~\$.*|thumbs\.db|desktop\.ini|.*\.(part|partial|filepart|crdownload)", path.name
+        )
+    )
 
 
-def _reader_for(path: Path, source: Source) -> Reader | None:
+def _reader_for(path: Path, source: Source, facts: FileFacts) -> Reader | None:
     if source.format or source.recording:
         return readers()[source.format or raw.READER.name]
-    return detect(read_head(path, source.sheet))
+
+    def detected() -> str | None:
+        return reader.name if (reader := detect(read_head(path, source.sheet))) else None
+
+    # Other readers may see the same file differently.
+    known = str(
+        [source.sheet, __version__, *((name, each.version) for name, each in readers().items())]
+    )
+    name = facts.get(path, f"format {zlib.crc32(known.encode()):x}", detected)
+    return readers()[name] if name else None
 
 
 def _checked(path: Path, reader: Reader | None, source: Source) -> Reader:
@@ -146,11 +169,6 @@ def _checked(path: Path, reader: Reader | None, source: Source) -> Reader:
         cause = f"A file of format {reader.name} holds a {' or '.join(reader.kinds)}"
         raise ReadError(cause, f"Change kind: {source.kind}, or set format", path)
     return reader
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 def _sha256(path: Path) -> str:

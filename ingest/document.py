@@ -1,6 +1,7 @@
 """A YAML file as plain values that remember their lines, and validation errors that cite them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -38,7 +39,7 @@ class Document:
         try:
             # Text copied from a web page has no-break spaces, which YAML takes for letters.
             text = "\n".join(read_lines(path, MAX_BYTES)).replace("\xa0", " ")
-            root = yaml.compose(text, yaml.SafeLoader)
+            root = _composed(text)
         except ReadError as error:
             raise ManifestError(error.cause, error.cure, path, error.line) from error
         except (yaml.YAMLError, RecursionError) as error:
@@ -129,3 +130,18 @@ class Document:
                 "Split it, and check for an alias that repeats itself",
                 self.path,
             )
+
+
+def _composed(text: str) -> yaml.Node | None:
+    """libyaml is ten times faster, but deep nesting would crash it and its messages say less."""
+    fast, depth = getattr(yaml, "CSafeLoader", yaml.SafeLoader), 0
+    with suppress(yaml.YAMLError):
+        for event in yaml.parse(text, fast):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
+                event, yaml.CollectionEndEvent
+            )
+            if depth > _MAX_NESTING:
+                break
+        else:
+            return yaml.compose(text, fast)
+    return yaml.compose(text, yaml.SafeLoader)

@@ -1,5 +1,6 @@
 """A manifest's products, checked against their methods and kept in the store."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
@@ -55,17 +56,23 @@ def define(manifest: Manifest) -> Definition:
 
 def members(definition: Definition) -> dict[str, Labels]:
     """Return the datasets and products by name, with its parts in place of a parted entry."""
-    found: dict[str, Labels] = {}
-    for name, labels in definition.datasets.items():
-        if name not in definition.parts:
-            found[name] = labels
-        for part, label in (
-            definition.parts[name].labels.items() if name in definition.parts else ()
-        ):
-            found[part] = labels.model_copy(
-                update={"title": labels.title and f"{labels.title}: {label}"}
-            )
-    return found | definition.products
+    found = (members_of(definition, name).items() for name in definition.datasets)
+    return {name: labels for each in found for name, labels in each} | definition.products
+
+
+def members_of(definition: Definition, entry: str) -> dict[str, Labels]:
+    labels = definition.datasets[entry]
+    if entry not in definition.parts:
+        return {entry: labels}
+    return {
+        part: labels.model_copy(update={"title": labels.title and f"{labels.title}: {label}"})
+        for part, label in definition.parts[entry].labels.items()
+    }
+
+
+@functools.cache
+def _with_wiring(method: str) -> type[Settings]:
+    return create_model("Product", __base__=(_Wiring, methods()[method].parameters))
 
 
 def _product(manifest: Manifest, name: str) -> Product:
@@ -76,8 +83,7 @@ def _product(manifest: Manifest, name: str) -> Product:
         cause = f"there is no method '{chosen}'" if chosen else "this is required"
         raise document.error((*keys, "method"), cause, suggest(str(chosen or ""), methods()))
     method = methods()[chosen]
-    whole = create_model("Product", __base__=(_Wiring, method.parameters))
-    own, labels = split_labels(document, entry, keys, whole, cruise)
+    own, labels = split_labels(document, entry, keys, _with_wiring(chosen), cruise)
     wiring = {key: own.pop(key) for key in _Wiring.model_fields if key in own}
     if "crs" in method.parameters.model_fields and manifest.cruise.crs:
         own.setdefault("crs", manifest.cruise.crs)

@@ -1,7 +1,7 @@
 """Which product depends on what, across cruises, and the site values that reach each."""
 
 import graphlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ from clathra.pipelines.method import Method
 from clathra.pipelines.methods import methods
 from clathra.schema import natural_order
 
-UNDECLARED = "no longer in its manifest, and is not kept up to date"
+UNDECLARED = "no longer in its manifest, and is withdrawn"
 
 # A site value, or None where the inputs of some product disagree on it.
 _Inherited = dict[str, Parameter | None]
@@ -106,6 +106,25 @@ class Graph:
         _sorted({name: self._known_inputs(name) for name in self.products})
         needs = {name: self.needs(name) for name in self.products}
         return {name: needs[name] for name in _sorted(needs) if name in needs}
+
+    def related(self, patterns: Collection[str]) -> dict[str, list[str]]:
+        """Return the part of `order` with the named products, what they need and what needs them.
+
+        A bare name is a cruise, and no name at all means everything.
+        """
+        needs = self.order()
+        if not patterns:
+            return needs
+        wanted = {
+            name for each in patterns for name in self.matches(each if "/" in each else f"{each}/*")
+        }
+        for name in needs:
+            if wanted.intersection(needs[name]):
+                wanted.add(name)
+        for name in reversed(needs):
+            if name in wanted:
+                wanted.update(needs[name])
+        return {name: each for name, each in needs.items() if name in wanted}
 
     def _known_inputs(self, name: str) -> list[str]:
         try:

@@ -4,16 +4,18 @@ import functools
 import graphlib
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import xarray as xr
 
-from clathra.catalog import Store
+from clathra.catalog import Entry, Store
 from clathra.catalog.records import Recipe, version_of
 from clathra.errors import ReadError
 from clathra.ingest.assembly.parts import WHOLE
 from clathra.ingest.dataset import SourceFiles
+from clathra.ingest.facts import FileFacts
 from clathra.ingest.manifest import Manifest
-from clathra.pipelines.definitions import Parts
+from clathra.pipelines.definitions import Definition, Parts, members, members_of
 from clathra.schema import as_name, is_name
 
 
@@ -47,20 +49,37 @@ def in_ingest_order(manifests: Sequence[Manifest]) -> list[tuple[Manifest, str]]
         raise manifest.document.error(("datasets", name, "navigation"), cause) from None
 
 
-def plan_entry(
-    store: Store, manifest: Manifest, dataset: str, known: Parts | None, taken: Collection[str]
-) -> tuple[dict[str, Plan], Parts | None]:
-    """Return the plans by dataset name, and the parts if there are any.
+@dataclass(frozen=True)
+class Found:
+    """One entry's files and its recipe."""
 
-    The files are read only if neither the store nor `known` says what they hold.
-    """
+    name: str
+    files: SourceFiles
+    recipe: dict[str, Any]
+    navigation: Entry | None
+
+
+def find_entry(store: Store, manifest: Manifest, dataset: str, facts: FileFacts) -> Found:
     source, cruise = manifest.datasets[dataset][0], manifest.cruise
-    files = SourceFiles.find(manifest.folder, source)
-    recipe = files.recipe() | {"synthetic": cruise.synthetic}
+    files = SourceFiles.find(manifest.folder, source, facts)
+    recipe = files.recipe(facts) | {"synthetic": cruise.synthetic}
     navigation = store.entry(source.navigation.dataset) if source.navigation else None
     if navigation:
         recipe["sources"] = {navigation.name: navigation.version}
         recipe["synthetic"] |= navigation.synthetic
+    return Found(f"{cruise.id}/{dataset}", files, recipe, navigation)
+
+
+def plan_entry(
+    store: Store, found: Found, definition: Definition, before_reading: Callable[[], None]
+) -> tuple[dict[str, Plan], Parts | None]:
+    """Return the plans by dataset name, and the parts if there are any.
+
+    The files are read only if neither the store nor the definition says what they hold.
+    """
+    files, recipe, navigation = found.files, found.recipe, found.navigation
+    dataset = found.name.split("/")[1]
+    known = definition.parts.get(dataset)
 
     @functools.cache
     def makers() -> dict[str, Callable[[], xr.Dataset]]:
@@ -77,10 +96,13 @@ def plan_entry(
 
     version = version_of(recipe)
     if known is None or known.version != version:
-        if store.find(f"{cruise.id}/{dataset}", version) or WHOLE in makers():
+        if not (is_kept := store.readable(found.name, version)):
+            before_reading()
+        if is_kept or WHOLE in makers():
             return {dataset: plan(WHOLE)}, None
         known = Parts(version=version, labels=_named(dataset, makers()))
-    _check_free(known, taken, files)
+    others = members(definition).keys() - members_of(definition, dataset).keys()
+    _check_free(known, others | definition.datasets.keys(), files)
     return {name: plan(label) for name, label in known.labels.items()}, known
 
 

@@ -1,199 +1,163 @@
 """Bring a store up to date: ingest files, then make products in dependency order."""
 
 import functools
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import os
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from urllib.parse import quote, unquote_to_bytes
 
-from clathra.catalog import Entry, Store
-from clathra.catalog.records import Cruise, version_of
-from clathra.errors import ManifestError, MethodError, StoreError, listing
-from clathra.ingest.manifest import Manifest, load_manifest
+import dask
+
+from clathra.catalog import Store
+from clathra.catalog.journal import Journal
+from clathra.ingest.facts import FileFacts, Settling
+from clathra.ingest.manifest import Manifest
 from clathra.pipelines import jobs
-from clathra.pipelines.definitions import Definition, define, members
-from clathra.pipelines.graph import CycleError, Graph, check_names
-from clathra.pipelines.ingesting import Plan, in_ingest_order, plan_entry
+from clathra.pipelines.definitions import Definition, members, members_of
+from clathra.pipelines.graph import Graph
+from clathra.pipelines.ingesting import Plan, find_entry, in_ingest_order, plan_entry
+from clathra.pipelines.manifests import Declared, check_together
+from clathra.pipelines.steps import Steps
 
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one dataset. After a failure, `entry` is the version that stays current."""
-
-    name: str
-    status: Literal["built", "unchanged", "restored", "failed", "skipped"]
-    entry: Entry | None
-    error: Exception | None = None
-
-
-Report = Callable[[Outcome], None]
-
-
-def read_manifests(paths: Sequence[Path]) -> list[tuple[Manifest, Definition]]:
-    """Validate manifests in full, before anything is written."""
-    cruises: dict[str, tuple[Manifest, Definition]] = {}
-    for path in paths:
-        manifest = load_manifest(path)
-        other = cruises.setdefault(manifest.cruise.id, (manifest, define(manifest)))[0]
-        if not other.document.path.samefile(manifest.document.path):
-            cause = f"{other.document.path} has this id too"
-            raise manifest.document.error(("id",), cause, "Give each cruise its own")
-    graph = Graph(definition for _, definition in cruises.values())
-    for manifest, definition in cruises.values():
-        check_names(manifest, definition, graph)
-    _check_acyclic(graph, [manifest for manifest, _ in cruises.values()])
-    in_ingest_order([manifest for manifest, _ in cruises.values()])
-    return list(cruises.values())
-
-
-def _check_acyclic(graph: Graph, manifests: Sequence[Manifest]) -> None:
-    try:
-        graph.order()
-    except CycleError as error:
-        for manifest in manifests:
-            for cruise, name in (each.split("/") for each in error.names):
-                if cruise == manifest.cruise.id:
-                    raise manifest.document.error(
-                        ("products", name), error.cause, error.cure
-                    ) from None
-        raise ManifestError(error.cause, error.cure) from None
+_FILES = "files"
 
 
 class Run:
     """One pass over a store. A dataset that fails leaves its last version, and the rest go on."""
 
-    def __init__(self, store: Store, report: Report) -> None:
-        self._store = store
-        self._report = report
-        self.outcomes: dict[str, Outcome] = {}
+    def __init__(self, store: Store, steps: Steps, settling: Settling | None = None) -> None:
+        self._store, self._steps, self._settling = store, steps, settling
+        self._journal = Journal(store.storage)
+        self._own: dict[str, Definition] = {}  # of the manifests that this run has read
 
-    @contextmanager
-    def indexing(self) -> Iterator[None]:
-        """Refresh the indexes afterwards, also when interrupted or when an earlier run was."""
-        try:
-            yield
-        finally:
-            self._store.refresh_indexes()
+    def definitions(self) -> dict[str, Definition]:
+        # Ingest replaces a damaged one, and products that need it fail by name.
+        stored = (
+            each
+            for each in self._store.definitions(strict=False)
+            if each["cruise"]["id"] not in self._own
+        )
+        return {each.cruise.id: each for each in map(Definition.model_validate, stored)} | self._own
 
-    def ingest(self, cruises: Sequence[tuple[Manifest, Definition]]) -> None:
-        stored = map(Definition.model_validate, self._store.definitions())
-        definitions = {each.cruise.id: each for each in stored}
+    def ingest(self, cruises: Sequence[Declared]) -> None:
+        stored, manifests = self.definitions(), [manifest for manifest, _ in cruises]
         for _, definition in cruises:
-            earlier = definitions.get(definition.cruise.id, definition).parts
+            earlier = stored.get(definition.cruise.id, definition).parts
             parts = {name: each for name, each in earlier.items() if name in definition.datasets}
-            definitions[definition.cruise.id] = definition.model_copy(update={"parts": parts})
-        manifests = [manifest for manifest, _ in cruises]
-        _check_acyclic(Graph(definitions.values()), manifests)
-        for manifest in manifests:
-            self._store.define(manifest.cruise, definitions[manifest.cruise.id].plain())
-        for manifest, dataset in in_ingest_order(manifests):
-            cruise = manifest.cruise.id
-            definitions[cruise] = self._ingest_entry(manifest, definitions[cruise], dataset)
-
-    def _ingest_entry(self, manifest: Manifest, definition: Definition, dataset: str) -> Definition:
-        """Publish what one entry holds, and return the definition with its parts."""
-        cruise, known = definition.cruise, definition.parts.get(dataset)
-        own = known.labels if known else {}
-        navigation = manifest.datasets[dataset][0].navigation
-        if self._skipped(
-            [f"{cruise.id}/{each}" for each in (dataset, *own)],
-            [navigation.dataset] if navigation else [],
-        ):
-            return definition
-        try:
-            taken = {
-                *definition.datasets,
-                *definition.products,
-                *(members(definition).keys() - own.keys()),
-            }
-            plans, parts = plan_entry(self._store, manifest, dataset, known, taken)
-        except Exception as error:  # a fault in one reader must not stop the others
-            name = f"{cruise.id}/{dataset}"
-            self._record(Outcome(name, "failed", None if own else self._current(name), error))
-            self._skipped([f"{cruise.id}/{each}" for each in own], [name])
-            return definition
-        if parts != known:
-            others = {name: each for name, each in definition.parts.items() if name != dataset}
-            definition = definition.model_copy(
-                update={"parts": others | ({dataset: parts} if parts else {})}
+            self._own[definition.cruise.id] = definition.model_copy(update={"parts": parts})
+        check_together(
+            [(each, self._own[each.cruise.id]) for each in manifests], list(stored.values())
+        )
+        known = {
+            each.cruise.id: self._journal.read(f"{_FILES}/{each.cruise.id}") for each in manifests
+        }
+        facts = {
+            each.cruise.id: FileFacts(
+                each.folder, known[each.cruise.id].get("files"), self._settling
             )
-            self._store.define(cruise, definition.plain())
-        labels = members(definition)
-        for name, plan in plans.items():
-            self._publish(cruise, name, labels[name].title, plan)
-        return definition
+            for each in manifests
+        }
+        for manifest in manifests:
+            self._steps.define(self._own[manifest.cruise.id])
+            self._steps.hide(manifest.folder)
+        self._steps.expect(sum(len(each.datasets) for each in manifests))
+        # Only this machine is sure to see the source files.
+        with dask.config.set(scheduler="threads"):
+            for manifest, dataset in in_ingest_order(manifests):
+                self._ingest_entry(manifest, dataset, facts[manifest.cruise.id])
+        for manifest in manifests:
+            cruise = manifest.cruise.id
+            record = {
+                "manifest": _way_to(self._store, manifest.document.path),
+                "files": facts[cruise].used,
+            }
+            if record != known[cruise]:
+                self._steps.remember(f"{_FILES}/{cruise}", record)
+            self._withdraw_undeclared(cruise)
+
+    def _ingest_entry(self, manifest: Manifest, dataset: str, facts: FileFacts) -> None:
+        steps, cruise, source = self._steps, manifest.cruise, manifest.datasets[dataset][0]
+        definition, name = self._own[cruise.id], f"{cruise.id}/{dataset}"
+        parts = [
+            f"{cruise.id}/{each}" for each in members_of(definition, dataset) if each != dataset
+        ]
+        if steps.held_up([name, *parts], [source.navigation.dataset] if source.navigation else []):
+            return
+        plans: dict[str, Plan] = {}
+        with steps.attempt(name) as attempt:
+            found = find_entry(self._store, manifest, dataset, facts)
+            attempt.recipe = found.recipe
+            before_reading = functools.partial(steps.begin, attempt, parts[0] if parts else name)
+            plans, held = plan_entry(self._store, found, definition, before_reading)
+            if held != definition.parts.get(dataset):
+                others = {key: each for key, each in definition.parts.items() if key != dataset}
+                definition = definition.model_copy(
+                    update={"parts": others | ({dataset: held} if held else {})}
+                )
+                steps.define(definition)
+                self._own[cruise.id] = definition
+            if held:
+                steps.passed(name)
+        if not steps.held_up(parts, [name]) and name not in steps.outcomes:
+            for own, labels in members_of(definition, dataset).items():
+                steps.publish(cruise, own, labels.title, functools.partial(plans.__getitem__, own))
+
+    def _withdraw_undeclared(self, cruise: str) -> None:
+        declared = {f"{cruise}/{each}" for each in members(self._own[cruise])}
+        for name in self._store.folders(cruise):
+            if name not in declared and (entry := self._store.readable(name)):
+                self._steps.withdraw(entry)
 
     def process(self, patterns: Collection[str]) -> None:
         """Make the named products, what they need, and what they then make stale."""
-        graph = Graph.of(self._store)
-        needs = graph.order()
-        for name in _related(needs, _named(graph, patterns)):
-            if not self._skipped([name], needs[name]):
-                plan = functools.partial(self._plan_product, graph, name)
-                self._publish(
+        graph = Graph(self.definitions().values())
+        related = graph.related(patterns)
+        self._steps.expect(len(related))
+        for name, needs in related.items():
+            plan = functools.partial(self._plan_product, graph, name)
+            if not self._steps.held_up([name], needs, plan):
+                self._steps.publish(
                     graph.cruise(name), name.split("/")[1], graph.labels[name].title, plan
                 )
-
-    def _skipped(self, names: Sequence[str], needs: Sequence[str]) -> bool:
-        """Record datasets as skipped if something that they need has failed."""
-        broken = [each for each in needs if each in self.outcomes and self.outcomes[each].error]
-        for name in names if broken else ():
-            error = MethodError(f"It needs {listing(broken)}, which failed")
-            self._record(Outcome(name, "skipped", self._current(name), error))
-        return bool(broken)
-
-    def _current(self, name: str) -> Entry | None:
-        try:
-            return self._store.find(name)
-        except StoreError:
-            return None
 
     def _plan_product(self, graph: Graph, name: str) -> Plan:
         recipe = jobs.pin(self._store, graph.request(name), {})
         recipe["synthetic"] |= graph.cruise(name).synthetic
         return Plan(recipe, lambda: jobs.run(jobs.job_of(self._store, recipe)))
 
-    def _publish(
-        self, cruise: Cruise, dataset: str, title: str | None, plan: Plan | Callable[[], Plan]
-    ) -> None:
-        store, name, before = self._store, f"{cruise.id}/{dataset}", None
-        try:
-            before = store.find(name)
-            plan = plan() if callable(plan) else plan
-            version = version_of(plan.recipe)
-            status: Literal["built", "unchanged", "restored"] = "restored"
-            if store.find(name, version) is None:
-                cube = plan.make().assign_attrs(synthetic=int(plan.recipe["synthetic"]))
-                store.add_version(cruise, dataset, title, plan.recipe, cube, plan.confirm)
-                status = "built"
-            elif before and before.version == version:
-                status = "unchanged"
-            store.commit(cruise, dataset, title, version)
-            outcome = Outcome(name, status, store.entry(name, version))
-        except Exception as error:  # a fault in one reader or method must not stop the others
-            outcome = Outcome(name, "failed", before, error)
-        self._record(outcome)
+    def update(self, cruises: Sequence[Declared]) -> None:
+        """Ingest the cruises, then make their products and any other that this makes stale."""
+        self.ingest(cruises)
+        ids = {manifest.cruise.id for manifest, _ in cruises}
+        # A glob of another cruise may have lost its match, and so no longer leads back here.
+        reaching = [
+            f"{cruise}/{name}"
+            for cruise, definition in self.definitions().items()
+            for name in definition.products
+            if cruise in ids or self._was_made_from(f"{cruise}/{name}", ids)
+        ]
+        if filled := [each for each in ids if self._own[each].datasets] + reaching:
+            self.process(filled)
 
-    def _record(self, outcome: Outcome) -> None:
-        self.outcomes[outcome.name] = outcome
-        self._report(outcome)
+    def _was_made_from(self, name: str, cruises: Collection[str]) -> bool:
+        entry = self._store.readable(name)
+        return bool(
+            entry and any(each.split("/")[0] in cruises for each in entry.recipe["sources"])
+        )
 
 
-def _named(graph: Graph, patterns: Collection[str]) -> set[str]:
-    """A bare name is a cruise, and no name at all means everything."""
-    if not patterns:
-        return set(graph.labels)
-    wanted = [each if "/" in each else f"{each}/*" for each in patterns]
-    return {name for each in wanted for name in graph.matches(each)}
+def _way_to(store: Store, manifest: Path) -> str | None:
+    """A store may be copied or served whole, so it holds no path but a relative one."""
+    with suppress(ValueError):  # on another drive
+        if "://" not in (place := store.storage.location):
+            return quote(os.fsencode(os.path.relpath(manifest.resolve(), place)))
+    return None
 
 
-def _related(needs: dict[str, list[str]], named: set[str]) -> list[str]:
-    wanted = set(named)
-    for name in needs:
-        if wanted.intersection(needs[name]):
-            wanted.add(name)
-    for name in reversed(needs):
-        if name in wanted:
-            wanted.update(needs[name])
-    return [name for name in needs if name in wanted]
+def manifest_of(store: Store, cruise: str) -> Path | None:
+    """Return where a cruise's manifest was when it was last ingested."""
+    way = Journal(store.storage).read(f"{_FILES}/{cruise}").get("manifest")
+    return (
+        Path(store.storage.location, os.fsdecode(unquote_to_bytes(way))).resolve() if way else None
+    )

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -184,19 +185,44 @@ class Project:
 
 
 @contextmanager
+def running(program, *arguments, **options):
+    """Run a program of this environment for as long as the block lasts."""
+    command = [Path(sys.executable).with_name(program), *map(str, arguments)]
+    options = {"stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL, "text": True} | options
+    with subprocess.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def heard(process, pattern):
+    """Wait until a program says something, and return the match."""
+    return next(filter(None, (re.search(pattern, each) for each in process.stderr)))
+
+
+@contextmanager
 def serving(*arguments, folder=None):
     """Run the real program on a free loopback port, and give its address."""
-    command = [Path(sys.executable).with_name("clathra"), *arguments, "--port", "0"]
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True, cwd=folder
-    ) as server:
-        try:
-            found = next(
-                filter(None, (re.search(r"http://127[\d.:]+", each) for each in server.stderr))
-            )
-            yield found[0]
-        finally:
-            server.terminate()
+    with running("clathra", *arguments, "--port", 0, cwd=folder) as server:
+        yield heard(server, r"http://127[\d.:]+")[0]
+
+
+def until(test, seconds=90):
+    """Wait for something that another process does, and return it."""
+    end = time.monotonic() + seconds
+    while not (found := test()):
+        assert time.monotonic() < end, "it never happened"
+        time.sleep(0.05)
+    return found
+
+
+def contents(store):
+    """Return the current datasets, less the times at which they were made."""
+    found = {each.name: each.item for each in store.entries()}
+    for item in found.values():
+        del item["properties"]["created"]
+    return found
 
 
 CORE = {"Feature": "item", "Collection": "collection", "Catalog": "catalog"}
@@ -269,3 +295,11 @@ def assert_same(found, expected):
     for name, values in expected.variables.items():
         assert found[name].dims == values.dims
         np.testing.assert_allclose(found[name], values, rtol=2e-6, atol=1e-7)
+
+
+def build_on_cue(barrier, *arguments):
+    """Build in a process of a pool, at the same moment as the others."""
+    barrier.wait(120)
+    done = clathra("build", *arguments, "--json", "--debug")
+    assert done.exit_code == 0, done.stderr
+    return json.loads(done.stdout)

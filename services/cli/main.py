@@ -9,17 +9,20 @@ from typing import Annotated
 import typer
 
 from clathra import __version__
-from clathra.services.cli import files
+from clathra.services.cli import files, operations
 from clathra.services.cli.options import (
     DEFAULT_STORE,
     Box,
     Debug,
+    DryRun,
     Host,
     Json,
     Manifests,
     Name,
+    Names,
     Polygon,
     Port,
+    Scheduler,
     StoreOption,
     Unused,
     Version,
@@ -54,6 +57,8 @@ def _options(
 @app.command()
 def build(
     paths: Manifests,
+    dry_run: DryRun = False,
+    scheduler: Scheduler = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: Json = False,
     debug: Debug = False,
@@ -62,7 +67,7 @@ def build(
     with reporting(debug):
         from clathra.services.cli import building
 
-        building.finish(building.build(paths, store, debug), as_json)
+        building.finish(building.build(paths, store, debug, scheduler, dry_run), as_json, dry_run)
 
 
 @app.command()
@@ -76,14 +81,14 @@ def ingest(
     with reporting(debug):
         from clathra.services.cli import building
 
-        building.finish(building.build(paths, store, debug, products=False), as_json)
+        building.finish(building.ingest(paths, store, debug), as_json)
 
 
 @app.command()
 def process(
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME...]", help="Products, globs or cruises.")
-    ] = None,
+    names: Names = None,
+    dry_run: DryRun = False,
+    scheduler: Scheduler = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: Json = False,
     debug: Debug = False,
@@ -92,7 +97,9 @@ def process(
     with reporting(debug):
         from clathra.services.cli import building
 
-        building.finish(building.process(names or [], store, debug), as_json)
+        building.finish(
+            building.process(names or [], store, debug, scheduler, dry_run), as_json, dry_run
+        )
 
 
 @app.command()
@@ -144,15 +151,24 @@ def list_datasets(
 def show(
     name: Name,
     version: Version = None,
+    compare: Annotated[
+        str | None,
+        typer.Option(
+            metavar="VERSION", help="Say what changed since this version, or since 'previous'."
+        ),
+    ] = None,
     store: StoreOption = DEFAULT_STORE,
     as_json: Json = False,
     debug: Debug = False,
 ) -> None:
-    """Describe a dataset: its variables, sources, parameters, notes and warnings."""
+    """Describe a dataset, and trace it back to its files, parameters and program version."""
     with reporting(debug):
-        from clathra.services.cli import reading
+        from clathra.services.cli import showing
 
-        reading.show(store, name, version, as_json)
+        if compare:
+            showing.compare(store, name, version, compare, as_json)
+        else:
+            showing.show(store, name, version, as_json)
 
 
 @app.command()
@@ -222,6 +238,10 @@ def serve(
         server.serve(
             served, host, port, lambda url: progress(f"Serving {store} at {url}"), quiet=quiet
         )
+
+
+for command in (operations.watch, operations.status, operations.verify, operations.gc):
+    app.command()(command)
 
 
 @app.command()

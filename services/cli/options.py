@@ -8,16 +8,31 @@ from typing import Annotated
 
 import typer
 
-from clathra.errors import ClathraError, StoreError, describe_failure
+from clathra.errors import ClathraError, ClusterError, StoreError, describe_failure
 from clathra.services.cli.terminal import progress
 
 DEFAULT_STORE = "clathra-store"
 StoreOption = Annotated[
-    str, typer.Option("--store", envvar="CLATHRA_STORE", help="The store's directory.")
+    str, typer.Option("--store", envvar="CLATHRA_STORE", help="A directory, or s3://bucket/prefix.")
 ]
 Unused = Annotated[str, typer.Option("--store", hidden=True)]  # any command may be given it
 Debug = Annotated[bool, typer.Option("--debug", help="Show tracebacks.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Say what would be done and why, and do nothing.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        envvar="CLATHRA_SCHEDULER",
+        metavar="ADDRESS",
+        help="A Dask scheduler for the products; local threads by default.",
+    ),
+]
+Names = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[NAME...]", help="Datasets, globs or cruises; all by default."),
+]
 Manifests = Annotated[
     list[Path], typer.Argument(metavar="PATH...", help="Manifests or their folders.")
 ]
@@ -41,5 +56,7 @@ def reporting(debug: bool) -> Iterator[None]:
         if debug:
             traceback.print_exc()
         progress(f"Error: {describe_failure(error)}")
-        misuse = isinstance(error, ClathraError) and not isinstance(error, StoreError)
+        misuse = isinstance(error, ClathraError) and not isinstance(
+            error, StoreError | ClusterError
+        )
         raise typer.Exit(2 if misuse else 1) from error

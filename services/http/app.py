@@ -11,7 +11,7 @@ from clathra import __version__
 from clathra.catalog import Store
 from clathra.catalog.chunks import SizedCache
 from clathra.errors import ClathraError
-from clathra.services.http import api, edr, files, pages
+from clathra.services.http import api, edr, files, pages, status
 from clathra.services.http.guard import Guard
 from clathra.services.http.monitoring import Monitor
 from clathra.services.http.problems import explain_errors
@@ -56,7 +56,7 @@ def create_app(
         Engine(store, cache_bytes // 2), SizedCache(cache_bytes // 2), bool(token)
     )
     app.state.metrics = CollectorRegistry()
-    for router in (edr.router, api.router, files.router, pages.router):
+    for router in (edr.router, status.router, api.router, files.router, pages.router):
         app.include_router(router)
     app.get("/health", tags=["service"])(health)
     app.get("/metrics", tags=["service"], response_class=Response)(metrics)

@@ -27,13 +27,13 @@ def contents(engine: Engine) -> dict[str, Any]:
         "links": links,
         "datasets": [
             each.outline()
-            | {"geometry": each.item["geometry"], "has_inventory": _has_inventory(each)}
+            | {"geometry": each.item["geometry"], "has_inventory": has_inventory(each)}
             for each in entries
         ],
     }
 
 
-def _has_inventory(entry: Entry) -> bool:
+def has_inventory(entry: Entry) -> bool:
     countable = entry.kind in inventory.METHOD.accepts and _COUNTABLE & set(
         entry.outline()["variables"]
     )
@@ -51,7 +51,7 @@ def describe(engine: Engine, entry: Entry) -> dict[str, Any]:
         "dimensions": dict(view.sizes),
         "levels": view["depth"].values[:_MOST_LEVELS].tolist() if has_levels else None,
         "has_seafloor": "seafloor_depth" in view.coords,
-        "has_inventory": _has_inventory(entry),
+        "has_inventory": has_inventory(entry),
         "shown": {name: _shown(name, view[name]) for name in shown_variables(view)},
         "recipe": entry.recipe,
         "notes": properties["clathra:notes"],

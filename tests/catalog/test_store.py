@@ -1,8 +1,6 @@
-import errno
 import hashlib
 import json
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,11 +9,9 @@ import zarr
 
 from clathra.catalog import Store
 from clathra.catalog.cubes import read_cube, write_cube
-from clathra.catalog.storage import LocalStorage
 from clathra.errors import NotFoundError, StoreError
-from clathra.pipelines.runs import Run, read_manifests
 
-from support import Project, clathra
+from support import clathra
 
 DEPTH = np.arange(0.5, 20)
 
@@ -98,22 +94,6 @@ def test_only_real_names_are_found(built, name, version):
         built.store.entry(name, version)
 
 
-@pytest.mark.parametrize("step", ["write", "swap"])
-def test_a_full_disk_leaves_the_old_version_and_the_next_build_recovers(built, monkeypatch, step):
-    def full(self, key, *content):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    built.log("hole", DEPTH, 9)
-    with monkeypatch.context() as patch:
-        patch.setattr(LocalStorage, step, full)
-        done = built.run("build", built.manifest())
-    assert done.exit_code == 1
-    assert built.open("hole")["resistivity"][0] == 4
-    assert not list((built.location / ".staging").iterdir())
-    built.build()
-    assert built.open("hole")["resistivity"][0] == 9
-
-
 def test_lost_indexes_come_back(built):
     before = (built.location / "intake.yaml").read_text()
     (built.location / "intake.yaml").unlink()
@@ -121,25 +101,6 @@ def test_lost_indexes_come_back(built):
     assert built.build() == set()
     assert (built.location / "intake.yaml").read_text() == before
     assert (built.location / "c/collection.json").exists()
-
-
-def test_racing_writers_lose_nothing(tmp_path):
-    projects = [Project(tmp_path, f"cruise-{number}") for number in range(6)]
-    for each in projects:
-        each.log("hole", DEPTH, 4)
-    manifests = [read_manifests([each.manifest()]) for each in projects]
-
-    def build(cruises):
-        run = Run(Store(tmp_path / "store", create=True), lambda outcome: None)
-        with run.indexing():
-            run.ingest(cruises)
-        return [outcome.error for outcome in run.outcomes.values()]
-
-    with ThreadPoolExecutor(6) as pool:
-        assert list(pool.map(build, manifests * 2)) == [[None]] * 12
-    for each in projects:
-        assert f"{each.cruise}/hole" in (tmp_path / "store/intake.yaml").read_text()
-        assert f"{each.cruise}/collection.json" in (tmp_path / "store/catalog.json").read_text()
 
 
 def test_a_large_cube_is_sharded_and_reads_back(tmp_path):

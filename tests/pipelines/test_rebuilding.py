@@ -24,7 +24,12 @@ def built(project):
 
 
 def snapshot(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+    published = (
+        each
+        for each in folder.rglob("*")
+        if not each.relative_to(folder).parts[0].startswith((".journal", ".l", ".staging"))
+    )
+    return {path: path.stat().st_mtime_ns for path in published}
 
 
 def test_a_second_build_touches_nothing(built):
@@ -160,7 +165,32 @@ def test_a_synthetic_input_marks_all_that_follows(built, tmp_path):
     assert not built.store.entry("c/a-saturation").synthetic
 
 
-def test_a_product_that_left_the_manifest_says_so(built):
-    built.products["renamed"] = built.products.pop("a-total")
-    assert "c/a-total is no longer in its manifest" in built.run("build", built.manifest()).stderr
-    assert "not kept up to date" in built.inventory("a-total")["warnings"][0]
+def test_what_leaves_the_manifest_is_withdrawn_and_not_destroyed(built):
+    version, total = built.store.entry("c/b-saturation").version, built.inventory("b-saturation")
+    removed = built.products.pop("b-saturation")
+    outcomes = built.attempt()
+    assert (outcomes["b-saturation"]["status"], outcomes["both"]["status"]) == (
+        "withdrawn",
+        "built",
+    )
+    client = built.client()
+    for index in ("store/intake.yaml", "store/c/collection.json", "stac/search", "edr/collections"):
+        assert "b-saturation" not in client.get(index).text
+    reply = client.get("/api/c/b-saturation/profile")
+    assert (reply.status_code, f"its version {version}" in reply.text) == (404, True)
+    assert built.run("gc", "--keep", 0, "--grace", 0).exit_code == 0
+    assert client.get(f"/api/c/b-saturation/profile?version={version}").status_code == 200
+    built.products["b-saturation"] = removed
+    assert built.attempt()["b-saturation"]["status"] == "restored"
+    assert built.inventory("b-saturation") == total
+
+
+def test_a_glob_of_another_cruise_follows_the_loss_of_its_last_match_here(built, tmp_path):
+    other = Project(tmp_path, "other")
+    other.log("a", DEPTH, 16)
+    other.products = {"own": archie("a"), "mean": {"method": "inventory", "input": "*/[ao]*[wo]n"}}
+    other.build()
+    assert list(other.inventory("mean")["sources"]) == ["c/a-saturation", "other/own"]
+    built.products = {}
+    assert built.build() == {"other/mean"}
+    assert list(other.inventory("mean")["sources"]) == ["other/own"]

@@ -1,0 +1,99 @@
+"""A store of 1,000 datasets: a run with nothing to do beside the build, and adding one beside 10.
+
+Half of the datasets are synthetic logs of 2,000 samples, and half are their saturations.
+Run: .venv/bin/python benchmarks/reprocessing.py
+"""
+
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import yaml
+from timing import clathra
+
+from clathra.catalog import Store
+from clathra.ingest.facts import Settling
+from clathra.pipelines.steps import Observer
+from clathra.pipelines.watching import watch_once
+
+REPEATS = 5
+
+
+def write_log(path: Path, seed: int) -> dict[str, object]:
+    table = np.column_stack(
+        [np.arange(2000) / 5, np.random.default_rng(seed).lognormal(0.5, 0.3, 2000)]
+    )
+    np.savetxt(path, table, "%.4f", ",", header="depth [m],resistivity [ohm m]", comments="")
+    return {
+        "kind": "log",
+        "files": path.name,
+        "position": {"lon": seed / 100, "lat": 0},
+        "water_depth": 1000,
+    }
+
+
+def write_cruise(folder: Path, holes: int) -> None:
+    folder.mkdir(parents=True)
+    datasets = {f"hole-{at}": write_log(folder / f"{at}.csv", at) for at in range(holes)}
+    archie = {
+        "method": "archie",
+        "preset": "opouawe",
+        "porosity": 0.5,
+        "pore_water_resistivity": 0.3,
+    }
+    products = {f"{name}-saturation": archie | {"input": name} for name in datasets}
+    manifest = {"id": folder.name, "title": "Synthetic", "start": "2020-01-01", "synthetic": True}
+    (folder / "cruise.yaml").write_text(
+        yaml.safe_dump(manifest | {"datasets": datasets, "products": products})
+    )
+
+
+def add_one(folder: Path) -> None:
+    manifest = yaml.safe_load((path := folder / "cruise.yaml").read_text())
+    at = len(manifest["datasets"])
+    manifest["datasets"][f"hole-{at}"] = write_log(folder / f"{at}.csv", at)
+    path.write_text(yaml.safe_dump(manifest))
+
+
+def as_a_command(folder: Path) -> float:
+    return clathra("watch", folder, "--once", "--settle", 0, "--store", folder / "store")[0]
+
+
+def in_a_watcher(folder: Path) -> float:
+    """One pass of a watcher that is already running."""
+    start = time.perf_counter()
+    watch_once(Store(folder / "store"), folder, Settling(0), Observer())
+    return time.perf_counter() - start
+
+
+def row(run: Callable[[Path], float], small: Path, large: Path, build: float) -> str:
+    idle = statistics.median(run(large) for _ in range(REPEATS))
+    rounds = [
+        [add_one(each / "c0") or run(each) for each in (small, large)] for _ in range(REPEATS)
+    ]
+    few, many = map(statistics.median, zip(*rounds, strict=True))
+    return (
+        f"{build:.0f} | {idle:.2f} | {idle / build:.1%} | {few:.2f} | {many:.2f} | {many / few:.1f}"
+    )
+
+
+if __name__ == "__main__":
+    print(
+        "| Layout | Run | Build, s | Nothing to do, s | Share | Adding to 10, s | To 1,000, s | Ratio |"
+    )
+    for cruises in (1, 100):
+        with tempfile.TemporaryDirectory() as scratch:
+            small, large = Path(scratch, "small"), Path(scratch, "large")
+            write_cruise(small / "c0", 5)
+            for number in range(cruises):
+                write_cruise(large / f"c{number}", 500 // cruises)
+            as_a_command(small)
+            build = as_a_command(large)
+            for run in (as_a_command, in_a_watcher):
+                print(
+                    f"| {cruises} cruises | {run.__name__} | {row(run, small, large, build)} |",
+                    flush=True,
+                )

@@ -1,0 +1,97 @@
+"""How one recipe differs from another, in words."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from clathra.catalog.records import Recipe
+from clathra.errors import listing
+
+_LONGEST = 60  # characters of a value that is worth quoting
+_VERSIONS = {"method_version": "the method", "assembly_version": "ingest"}
+
+
+def brief(value: Any) -> str:
+    """Write a setting much as the manifest does."""
+    if not isinstance(value, dict):
+        return json.dumps(value) if isinstance(value, list) else str(value)
+    shown = {
+        key: each
+        for key, each in value.items()
+        if (key, each) != ("shared", True) and key != "shapes"
+    }
+    if shown.keys() == {"value"}:
+        return f"{shown['value']:g}"
+    return "{" + ", ".join(f"{key}: {brief(each)}" for key, each in shown.items()) + "}"
+
+
+def settings_of(recipe: Recipe) -> dict[str, Any]:
+    """Return the options, parameters and site values."""
+    found = dict(recipe.get("options", {}))
+    if "method" in recipe:
+        found = {"method": recipe["method"], **recipe["parameters"]}
+        found |= {
+            f"{key} of {each['name']}": value
+            for each in recipe["inputs"]
+            for key, value in each["site"].items()
+        }
+    return {key: each for key, each in found.items() if each not in ({}, [])}
+
+
+def changes(old: Recipe, new: Recipe) -> list[str]:
+    found = [
+        *_members(_files(old), _files(new), "file"),
+        *_members(old.get("sources", {}), new.get("sources", {}), "input"),
+        *_settings(old, new),
+        *_versions(old, new),
+    ]
+    return found or ["the order of its files or inputs changed"] * (old != new)
+
+
+def _files(recipe: Recipe) -> dict[str, list[str]]:
+    """Files in different folders may have one name."""
+    found = defaultdict(list)
+    for each in recipe.get("files", []):
+        found[each["name"]].append(each["sha256"])
+    return found
+
+
+def _members(old: Mapping[str, Any], new: Mapping[str, Any], noun: str) -> Iterator[str]:
+    groups = {
+        "new": [name for name in new if name not in old],
+        "changed": [name for name in new if name in old and old[name] != new[name]],
+        "removed": [name for name in old if name not in new],
+    }
+    for what, names in groups.items():
+        if names:
+            yield f"{what} {noun}{'s' * (len(names) > 1)} {listing(names, 5)}"
+
+
+def _settings(old: Recipe, new: Recipe) -> Iterator[str]:
+    before, after = (
+        settings_of(each) | {key: each.get(key) for key in ("synthetic", "part")}
+        for each in (old, new)
+    )
+    # The site values of an input that came or went are no news.
+    passing = tuple(
+        f" of {each}" for each in old.get("sources", {}).keys() ^ new.get("sources", {}).keys()
+    )
+    for key in before | after:
+        if before.get(key) != after.get(key) and not key.endswith(passing):
+            was, now = (
+                brief(each[key]) if key in each else "not given" for each in (before, after)
+            )
+            is_quotable = was != now and max(len(was), len(now)) <= _LONGEST
+            yield f"{key} was {was}, and is {now}" if is_quotable else f"{key} changed"
+
+
+def _versions(old: Recipe, new: Recipe) -> Iterator[str]:
+    before, after = (
+        {what: each[key] for key, what in _VERSIONS.items() if key in each}
+        | {f"the {name} reader": version for name, version in each.get("readers", {}).items()}
+        for each in (old, new)
+    )
+    for what in before:
+        if what in after and before[what] != after[what]:
+            yield f"{what} went from version {before[what]} to {after[what]}"

@@ -1,0 +1,119 @@
+"""One pass over a watched folder: every manifest in it, and all that depends on them."""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from clathra.catalog import Store
+from clathra.catalog.journal import Journal, now
+from clathra.errors import ClathraError, ManifestError, describe_failure
+from clathra.ingest.facts import Settling, StillChangingError
+from clathra.ingest.manifest import FILE_NAME
+from clathra.pipelines.definitions import Definition
+from clathra.pipelines.manifests import Declared, check_together, read_manifest, same_id
+from clathra.pipelines.outcomes import Outcome
+from clathra.pipelines.runs import Run
+from clathra.pipelines.steps import Observer, writing
+
+LAST_CHECK = "last-check"
+
+
+@dataclass
+class Pass:
+    outcomes: list[Outcome] = field(default_factory=list)
+    problems: list[str] = field(
+        default_factory=list
+    )  # with manifests, whose cruises stay as they are
+    unsettled: list[Path] = field(default_factory=list)  # manifests
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self.unsettled) or any(each.status == "waiting" for each in self.outcomes)
+
+
+def watch_once(store: Store, folder: Path, settling: Settling, observer: Observer) -> Pass:
+    done = Pass()
+    cruises = _with_own_ids(_read_all(folder, store, settling, done), done)
+    with writing(store, observer, "watch", "when due") as steps:
+        run = Run(store, steps, settling)
+        run.ingest(_without_cycles(cruises, list(run.definitions().values()), done))
+        run.process([])
+        done.outcomes = list(steps.outcomes.values())
+        record = {
+            "time": now(),
+            "problems": [
+                each.replace(f"{folder}{os.sep}", "").encode(errors="replace").decode()
+                for each in done.problems
+            ],
+            "waiting": {
+                each.name: each.reason for each in done.outcomes if each.status == "waiting"
+            },
+        }
+        Journal(store.storage).write(LAST_CHECK, record)
+    return done
+
+
+def check_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        raise ClathraError(
+            "There is no such folder", f"Name one with a {FILE_NAME} in or under it", folder
+        )
+
+
+def _manifests_under(folder: Path, store: Store, done: Pass) -> list[Path]:
+    check_folder(folder)
+    found, seen = [], {Path(store.storage.location)}
+
+    def unreadable(error: OSError) -> None:
+        done.problems.append(f"{error.filename}: The folder cannot be read: {error.strerror}.")
+
+    for place, folders, files in os.walk(folder, onerror=unreadable, followlinks=True):
+        if (real := Path(place).resolve()) in seen:  # the store itself, or a link to a folder seen
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(each for each in folders if not each.startswith("."))
+        found += [Path(place, FILE_NAME)] * (FILE_NAME in files)
+    return found
+
+
+def _read_all(folder: Path, store: Store, settling: Settling, done: Pass) -> list[Declared]:
+    cruises = []
+    for path in _manifests_under(folder, store, done):
+        try:
+            # Half a manifest may be a valid one, and would withdraw the other half.
+            settling.check(path)
+            declared = read_manifest(path)
+            settling.check(path)
+            cruises.append(declared)
+        except StillChangingError:
+            done.unsettled.append(path)
+        except Exception as error:  # one cruise must not stop the others
+            done.problems.append(
+                describe_failure(error) if isinstance(error, ClathraError) else f"{path}: {error}"
+            )
+    return cruises
+
+
+def _with_own_ids(cruises: list[Declared], done: Pass) -> list[Declared]:
+    """Of a cruise and a copy of its folder, neither can be told to be the right one."""
+    by_id = defaultdict(list)
+    for each in cruises:
+        by_id[each[0].cruise.id.lower()].append(each)
+    done.problems += [str(same_id(each[1][0], each[0][0])) for each in by_id.values() if each[1:]]
+    return [first for first, *others in by_id.values() if not others]
+
+
+def _without_cycles(
+    cruises: list[Declared], stored: list[Definition], done: Pass
+) -> list[Declared]:
+    try:
+        check_together(cruises, stored)
+    except ManifestError as error:
+        others = [each for each in cruises if each[0].document.path != error.file]
+        if len(others) == len(cruises):
+            raise
+        done.problems.append(str(error))
+        return _without_cycles(others, stored, done)
+    return cruises

@@ -1,0 +1,70 @@
+"""Where a version's numbers came from, and why they differ from another version's."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from clathra.catalog import Entry, Store
+from clathra.errors import ClathraError, NotFoundError
+from clathra.pipelines.changes import changes
+from clathra.services.query.descriptions import has_inventory
+from clathra.services.query.engine import Engine
+from clathra.services.query.inventories import inventory_of
+
+_COMPARED = ("basis", "depth_range", "methane_mol", "methane_m3", "net_methane_m3", "coverage")
+
+
+def ancestors(store: Store, entry: Entry) -> Iterator[Entry]:
+    """Yield each version that went into this one, once, the nearest first."""
+    waiting, seen = [entry], set()
+    while waiting:
+        for source in waiting.pop(0).recipe.get("sources", {}).items():
+            if source not in seen:
+                seen.add(source)
+                waiting.append(store.entry(*source))
+                yield waiting[-1]
+
+
+def previous(store: Store, entry: Entry) -> Entry:
+    """Return the version made before this one; for the oldest, which was restored, the newest."""
+    versions = store.versions(entry.name)
+    if len(versions) < 2:
+        raise NotFoundError(f"{entry.name} has no other version")
+    return store.entry(entry.name, versions[versions.index(entry.version) - 1])
+
+
+def comparison(engine: Engine, old: Entry, new: Entry) -> dict[str, Any]:
+    return {
+        "dataset": new.name,
+        "from": old.version,
+        "to": new.version,
+        "changes": _differences(engine.store, old, new, {}),
+        "inventory": _inventories(engine, old, new)
+        if has_inventory(old) and has_inventory(new)
+        else None,
+    }
+
+
+def _differences(
+    store: Store, old: Entry, new: Entry, found: dict[str, list[str]]
+) -> dict[str, list[str]]:
+    """Follow changed inputs down to the files and parameters that changed them."""
+    found[new.name] = changes(old.recipe, new.recipe)
+    found[new.name] += [f"Clathra went from {old.program} to {new.program}"] * (
+        old.program != new.program
+    )
+    before = old.recipe.get("sources", {})
+    for name, version in new.recipe.get("sources", {}).items():
+        if before.get(name, version) != version and name not in found:
+            _differences(store, store.entry(name, before[name]), store.entry(name, version), found)
+    return found
+
+
+def _inventories(engine: Engine, old: Entry, new: Entry) -> dict[str, Any]:
+    try:
+        before, after = (inventory_of(engine, each, None, {}) for each in (old, new))
+    except ClathraError as error:
+        return {"problem": str(error)}
+    return {
+        side: {key: each[key] for key in _COMPARED}
+        for side, each in (("from", before), ("to", after))
+    }

@@ -1,0 +1,56 @@
+"""Build once for each line of input, in a fork that meets a fault at that change to the store.
+
+Takes the fault ("kill" or "full"), a cruise and a store. Prints each build's exit code and steps.
+"""
+
+import errno
+import os
+import signal
+import sys
+
+import dask.threaded  # noqa: F401  imported once, for every fork
+
+import clathra.services.cli.building  # noqa: F401
+from clathra.services.cli.main import app
+
+FAULT, CRUISE, STORE = sys.argv[1:]
+CHANGES = {"open", "os.rename", "os.mkdir", "os.remove", "os.rmdir"}
+
+
+def build(at, report):
+    steps = chunks = 0
+
+    def before(event, arguments):
+        nonlocal steps, chunks
+        path = str(arguments[0]) if event in CHANGES else ""
+        is_reading = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if not path.startswith(STORE) or is_reading or path.endswith(".lock"):
+            return
+        chunks += "data.zarr" in path
+        if "data.zarr" not in path or chunks % 40 == 0:  # the files of a cube are all alike
+            steps += 1
+        if steps >= at and FAULT == "kill":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if steps >= at and event in ("open", "os.mkdir"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    sys.addaudithook(before)
+    try:
+        app(["build", CRUISE, "--store", STORE])
+    except SystemExit as end:
+        os.write(report, str(steps).encode())
+        os._exit(end.code)
+
+
+for line in sys.stdin:
+    listening, reporting = os.pipe()
+    if not (child := os.fork()):
+        os.dup2(2, 1)
+        build(int(line), reporting)
+    os.close(reporting)
+    print(
+        os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]),
+        os.read(listening, 20).decode(),
+        flush=True,
+    )
+    os.close(listening)

@@ -1,0 +1,116 @@
+"""A scheduler and two worker processes on loopback, against local threads."""
+
+import os
+import signal
+import subprocess
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client
+
+from clathra.catalog import Store
+from clathra.catalog.cubes import write_cube
+from clathra.pipelines import cluster as cluster_module
+
+from support import archie, running, until
+
+QUIET = {"stderr": subprocess.DEVNULL}
+
+
+@pytest.fixture
+def cluster(free_port):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    with ExitStack() as stack:
+        stack.enter_context(
+            running(
+                "dask",
+                "scheduler",
+                "--host",
+                "127.0.0.1",
+                "--port",
+                port,
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+                **QUIET,
+            )
+        )
+        options = [
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            1,
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        for _ in range(2):
+            stack.enter_context(running("dask", "worker", address, *options, **QUIET))
+        with Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, 60)
+            yield client
+
+
+def test_the_same_values_as_threads_although_a_worker_is_killed(demo, cluster, tmp_path):
+    address, location = cluster.scheduler.address, tmp_path / "store"
+    processes = cluster.run(os.getpid)
+
+    def writing_a_volume():
+        """Return a worker that is at work on the saturation volume."""
+        if (location / "demo/resistivity/item.json").exists():
+            return next((worker for worker, tasks in cluster.processing().items() if tasks), None)
+        return None
+
+    with (
+        (tmp_path / "log").open("w") as log,
+        running(
+            "clathra", "build", demo.folder, "--scheduler", address, "--store", location, stderr=log
+        ) as build,
+    ):
+        os.kill(processes[until(writing_a_volume, 240)], signal.SIGKILL)
+        assert build.wait(240) == 0, (tmp_path / "log").read_text()
+    assert len(cluster.nthreads()) == 1
+    tasks = cluster.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
+    assert any("store" in each for each in tasks), tasks
+    assert Store(location).names() == demo.store.names()
+    for name in demo.store.names():
+        xr.testing.assert_identical(
+            Store(location).open(name).compute(), demo.store.open(name).compute()
+        )
+
+
+def test_workers_write_to_s3(project, s3, cluster):
+    project.location = s3
+    project.log("hole", np.arange(0.5, 20), 4)
+    project.products["s"] = archie("hole")
+    done = project.run(
+        "build", project.manifest(), "--scheduler", cluster.scheduler.address, "--debug"
+    )
+    assert done.exit_code == 0, done.stderr
+    assert (project.open("s")["saturation"] == 0.5).all()
+
+
+def test_no_scheduler_is_a_clear_error(built, free_port, monkeypatch):
+    monkeypatch.setattr(cluster_module, "PATIENCE", 0.5)
+    done = built.run("process", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
+    assert (done.exit_code, "There is no Dask scheduler" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("harm", ["stray", "missing"])
+def test_only_a_whole_cube_is_published(project, monkeypatch, harm):
+    """A killed worker leaves half a file, and one that lacks the store's disk leaves none."""
+
+    def write(cube, target):
+        write_cube(cube, target)
+        chunk = target.root / "resistivity/c/0"
+        chunk.unlink() if harm == "missing" else chunk.with_suffix(".partial").touch()
+
+    monkeypatch.setattr("clathra.catalog.publishing.write_cube", write)
+    project.log("hole", np.arange(5), 4)
+    assert ("Every Dask worker" in (project.attempt()["hole"]["error"] or "")) == (
+        harm == "missing"
+    )
+    assert not list(project.location.rglob("*.partial"))

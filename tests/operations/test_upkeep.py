@@ -1,0 +1,138 @@
+"""verify and gc."""
+
+import json
+import shutil
+import threading
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from clathra.catalog import leases
+
+from support import contents
+
+DEPTH = np.arange(0.5, 20)
+
+
+def flip(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+HARM = {
+    "flip": flip,
+    "cut": lambda path: path.write_bytes(path.read_bytes()[:20]),
+    "remove": lambda path: shutil.rmtree(path) if path.is_dir() else path.unlink(),
+    "schema": lambda path: path.write_text(
+        path.read_text().replace('"bbox"', '"bbox": "none", "box"')
+    ),
+    "link": lambda path: path.write_text(
+        path.read_text().replace("/catalog.json", "/elsewhere.json")
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "harm"),
+    [
+        ("c/hole/*/data.zarr/resistivity/c/0", "flip"),
+        ("c/s/*/data.zarr/saturation/c/0", "remove"),
+        ("c/s/*/data.zarr/zarr.json", "cut"),
+        ("c/s/*/checksums.sha256", "flip"),
+        ("c/s/*/item.json", "cut"),
+        ("c/s/*/item.json", "schema"),
+        ("c/hole/????????????????", "remove"),
+        ("c/s/item.json", "cut"),
+        ("c/s/item.json", "remove"),
+        ("c/s/item.json", "schema"),
+        ("c/s/item.json", "link"),
+        ("c/collection.json", "remove"),
+        ("c/definition.json", "cut"),
+        ("catalog.json", "cut"),
+        ("intake.yaml", "flip"),
+    ],
+)
+def test_damage_is_found_and_a_build_repairs_it(built, pattern, harm):
+    before = contents(built.store)
+    assert built.run("verify").exit_code == 0
+    [path] = built.location.glob(pattern)
+    HARM[harm](path)
+    done = built.run("verify", "--json")
+    named = [each["file"] for each in json.loads(done.stdout)["damage"]]
+    assert done.exit_code == 1
+    assert (pattern, harm) == ("c/s/item.json", "remove") or any(
+        each.startswith(str(path.relative_to(built.location))) for each in named
+    )
+    built.build()
+    assert built.run("verify").stdout == "3 datasets checked: no faults\n"
+    assert contents(built.store) == before
+
+
+def test_a_product_is_repaired_without_the_source_files(built):
+    next(built.location.glob("c/s/*/data.zarr/saturation/c/0")).unlink()
+    shutil.rmtree(built.folder)
+    assert [built.run("verify", name).exit_code for name in ("c/s", "c/hole")] == [1, 0]
+    assert "it is damaged" in built.run("status").stdout
+    assert built.run("process").stdout == "1 repaired, 1 unchanged\n"
+    assert built.open("s")["saturation"][0] == 0.5
+
+
+@pytest.fixture
+def aged(project, anywhere):
+    """A hole in four versions, of which a product that no longer builds was made from the first."""
+    project.location, project.kept = anywhere, []
+    for resistivity in (4, 5, 6, 7):
+        project.log("hole", DEPTH, resistivity)
+        project.products["p"] = archie("hole" if resistivity == 4 else "x/hole")
+        project.attempt()
+        project.kept.append(project.store.entry("c/hole").version)
+    return project
+
+
+def removed(project, *options):
+    done = project.run("gc", *options, "--json", "--debug")
+    assert done.exit_code == 0, done.stderr
+    return {each["version"] for each in json.loads(done.stdout)}
+
+
+def test_gc_spares_what_products_and_recent_readers_need(aged):
+    first, second, third, current = aged.kept
+    assert aged.store.entry("c/p").recipe["sources"] == {"c/hole": first}
+    assert removed(aged, "--keep", 0) == set()
+    assert removed(aged, "--keep", 0, "--grace", 0, "--dry-run") == {second, third}
+    assert aged.store.versions("c/hole") == aged.kept
+    assert removed(aged, "--grace", 0) == {second}
+    assert removed(aged, "--grace", 0, "--keep", 1) == {third}
+    assert aged.store.versions("c/hole") == [first, current]
+    assert not aged.store.storage.walk(f"c/hole/{third}")
+    assert aged.run("verify").exit_code == 0
+
+
+def test_grace_counts_from_when_a_version_was_last_current(built):
+    old = built.store.entry("c/total").version
+    path = built.location / f"c/total/{old}/item.json"
+    item = json.loads(path.read_text())
+    item["properties"]["created"] = "2001-01-01T00:00:00Z"
+    path.write_text(json.dumps(item))
+    built.made("total", method="inventory", input="s", depth=[0, 5])
+    assert removed(built, "--keep", 1, "--grace", "1h") == set()
+
+
+def test_gc_and_writers_keep_out_of_each_others_way(aged):
+    storage = aged.store.storage
+    with leases.writing(storage), storage.staging("c/hole/0123456789abcdef") as aside:
+        storage.write(f"{aside}/item.json", b"{}")
+        done = aged.run("gc", "--grace", 0)
+        assert (done.exit_code, "A build is writing" in done.stderr) == (1, True)
+        aged.attempt()
+        assert storage.read(f"{aside}/item.json") == b"{}"
+    assert aged.store.versions("c/hole") == aged.kept
+    with ExitStack() as writer:
+        waiting = threading.Thread(target=writer.enter_context, args=[leases.writing(storage)])
+        with leases.collecting(storage):
+            waiting.start()
+            waiting.join(1)
+            assert waiting.is_alive()
+        waiting.join()
