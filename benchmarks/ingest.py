@@ -22,6 +22,8 @@ CHANNELS, RATE, SAMPLES = 5, 10_000, 200_000_000
 CHUNK, SHARD = 65_536, 1_048_576
 ROUNDS = 5
 PLACE = {"position": {"lon": 10, "lat": 20}}
+LAYOUT = {"type": "int32", "rate": RATE, "channels": CHANNELS, "start": "2020-01-01", "gain": 1e-9}
+RECORDING = {"kind": "series", "files": "raw.bin", "recording": LAYOUT, **PLACE}
 
 
 def write_recording(path: Path) -> None:
@@ -55,9 +57,13 @@ def write_with_zarr(source: Path, target: Path) -> None:
         list(pool.map(copy, range(0, SAMPLES, SHARD)))
 
 
-def ingest(folder: Path, dataset: dict[str, object]) -> tuple[float, float]:
+def write_manifest(folder: Path, dataset: dict[str, object]) -> None:
     manifest = {"id": "c", "title": "Synthetic", "start": "2020-01-01", "datasets": {"d": dataset}}
     (folder / "cruise.yaml").write_text(yaml.safe_dump(manifest))
+
+
+def ingest(folder: Path, dataset: dict[str, object]) -> tuple[float, float]:
+    write_manifest(folder, dataset)
     measured = clathra("ingest", folder, "--store", folder / "store")
     rmtree(folder / "store")
     return measured
@@ -65,13 +71,6 @@ def ingest(folder: Path, dataset: dict[str, object]) -> tuple[float, float]:
 
 def recording(folder: Path) -> None:
     write_recording(raw := folder / "raw.bin")
-    layout = {
-        "type": "int32",
-        "rate": RATE,
-        "channels": CHANNELS,
-        "start": "2020-01-01",
-        "gain": 1e-9,
-    }
     print(
         "| Round | zarr, s | Clathra, s | Share of zarr's speed "
         "| Clathra's peak, GB |\n|---|---|---|---|---|"
@@ -80,9 +79,7 @@ def recording(folder: Path) -> None:
     for number in range(1, ROUNDS + 1):
         plain = timed(sys.executable, __file__, raw, folder / "plain.zarr")[0]
         rmtree(folder / "plain.zarr")
-        seconds, peak = ingest(
-            folder, {"kind": "series", "files": raw.name, "recording": layout, **PLACE}
-        )
+        seconds, peak = ingest(folder, RECORDING)
         shares.append(plain / seconds)
         print(
             f"| {number} | {plain:.1f} | {seconds:.1f} | {shares[-1]:.0%} | {peak:.2f} |",

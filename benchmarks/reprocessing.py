@@ -14,6 +14,7 @@ import numpy as np
 import yaml
 from timing import clathra
 
+import ingest
 from clathra.catalog import Store
 from clathra.ingest.facts import Settling
 from clathra.pipelines.steps import Observer
@@ -80,9 +81,24 @@ def row(run: Callable[[Path], float], small: Path, large: Path, build: float) ->
     )
 
 
+def verify_rate() -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, store = Path(scratch), Path(scratch, "store")
+        ingest.write_recording(raw := folder / "raw.bin")
+        ingest.write_manifest(folder, ingest.RECORDING)
+        clathra("ingest", folder, "--store", store)
+        size = Store(store).entry("c/d").item["assets"]["data"]["file:size"]
+        seconds, idle = clathra("verify", "--store", store)[0], as_a_command(folder)
+        share = size / raw.stat().st_size
+    return (
+        f"A recording of 4 GB is stored in {share:.0%} of that, is verified in {seconds:.1f} s, "
+        f"and is found unchanged in {idle:.1f} s"
+    )
+
+
 if __name__ == "__main__":
     print(
-        "| Layout | Run | Build, s | Nothing to do, s | Share | Adding to 10, s | To 1,000, s | Ratio |"
+        "| Layout | Run | Build, s | Idle, s | Share | Adding to 10, s | To 1,000, s | Ratio |"
     )
     for cruises in (1, 100):
         with tempfile.TemporaryDirectory() as scratch:
@@ -93,7 +109,7 @@ if __name__ == "__main__":
             as_a_command(small)
             build = as_a_command(large)
             for run in (as_a_command, in_a_watcher):
-                print(
-                    f"| {cruises} cruises | {run.__name__} | {row(run, small, large, build)} |",
-                    flush=True,
-                )
+                figures = row(run, small, large, build)
+                print(f"| {cruises} cruises | {run.__name__} | {figures} |", flush=True)
+            checked = clathra("verify", "--store", large / "store")[0]
+    print(f"\nverify: {checked:.1f} s for those datasets. {verify_rate()}")

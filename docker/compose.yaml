@@ -1,10 +1,10 @@
-# CRUISES=/path/to/cruises docker compose up
-# CRUISES=/path/to/cruises docker compose --env-file s3.env --profile s3 up
+# CRUISES=/path/to/cruises docker compose up --build
+# CRUISES=/path/to/cruises docker compose --env-file s3.env --profile s3 up --build
 name: clathra
 
 x-clathra: &clathra
   image: clathra
-  build: {context: .., dockerfile: docker/Dockerfile}
+  pull_policy: never
   init: true
   restart: unless-stopped
   environment: # an empty one is passed on only if it is set
@@ -38,6 +38,7 @@ services:
   # Whoever reaches the scheduler can run any code, so it publishes no port.
   scheduler:
     <<: *clathra
+    build: {context: .., dockerfile: docker/Dockerfile} # for every service
     command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
 
   worker:

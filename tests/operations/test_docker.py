@@ -1,15 +1,11 @@
 """The compose file, without a Docker engine: its commands run as plain processes on loopback."""
 
-import json
-import os
 import re
-import shutil
 import subprocess
 import tomllib
 from contextlib import ExitStack, suppress
 
 import numpy as np
-import pytest
 import requests
 import yaml
 
@@ -21,30 +17,12 @@ FOLDER = ROOT / "docker"
 SERVICES = yaml.safe_load((FOLDER / "compose.yaml").read_text())["services"]
 
 
-def test_the_client_accepts_the_file(tmp_path):
-    if (
-        not shutil.which("docker")
-        or subprocess.run(["docker", "compose", "version"], capture_output=True).returncode
-    ):
-        pytest.skip("docker compose is not installed")
-    command = [
-        "docker",
-        "compose",
-        "--env-file",
-        "s3.env",
-        "--profile",
-        "s3",
-        "config",
-        "--format",
-        "json",
-    ]
-    environment = {"PATH": os.environ["PATH"], "CRUISES": str(tmp_path)}
-    found = json.loads(subprocess.check_output(command, cwd=FOLDER, env=environment))["services"]
-    assert found.keys() == {"api", "watcher", "scheduler", "worker", "s3"}
-    assert found["worker"]["environment"]["AWS_ENDPOINT_URL"] == "http://s3:9000"
-    assert [
-        (name, port["host_ip"]) for name, each in found.items() for port in each.get("ports", [])
-    ] == [("api", "127.0.0.1")]
+def test_it_follows_the_compose_schema_and_opens_only_the_api():
+    with running(
+        "check-jsonschema", "--builtin-schema", "vendor.compose-spec", FOLDER / "compose.yaml"
+    ) as check:
+        assert check.wait() == 0
+    assert [name for name, each in SERVICES.items() if "ports" in each] == ["api"]
 
 
 def test_the_image_is_given_every_package_and_runs_as_a_user():

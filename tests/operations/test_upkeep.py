@@ -10,7 +10,7 @@ import pytest
 
 from clathra.catalog import leases
 
-from support import contents
+from support import archie, contents
 
 DEPTH = np.arange(0.5, 20)
 
