@@ -1,5 +1,6 @@
 """Geometry of grids and volumes: regular cells whose x and y ascend, in the CRS of `crs`."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,24 @@ def window_around(grid: xr.Dataset, region: Region) -> dict[str, slice]:
         )
         for axis, name in enumerate("yx")
     }
+
+
+def cropped(grid: xr.Dataset, window: dict[str, slice]) -> xr.Dataset:
+    """Return a window of a grid or volume, whose cells keep the numbers they have in the whole."""
+    place = {name: (part.start, grid.sizes[name]) for name, part in window.items()}
+    return grid.isel(window).assign_attrs(window=place)
+
+
+def cell_numbers(cube: xr.Dataset, dimensions: Sequence[Hashable]) -> Array:
+    """Return each cell's position in the whole dataset, of which the cube may be a window."""
+    place = cube.attrs.get("window", {})
+    starts, sizes = zip(
+        *(place.get(each, (0, cube.sizes[each])) for each in dimensions), strict=True
+    )
+    axes = (
+        start + np.arange(cube.sizes[each]) for start, each in zip(starts, dimensions, strict=True)
+    )
+    return np.asarray(np.ravel_multi_index(np.ix_(*axes), sizes))
 
 
 def _in_cells(grid: xr.Dataset, region: Region) -> shapely.Geometry | None:

@@ -32,8 +32,11 @@ class Budget:
             "base_bottom": float(fields["base_bottom"].max()),
         }
         slow = counter.needs_each_draw(levels | bases).sum() * cells // sizes["depth"]
-        self.spent += _ANY_AREA + cells + int(slow) * counter.count // _DRAWS_IN_A_CELL
-        if self.spent > self.most:
+        self.add(_ANY_AREA + cells + int(slow) * counter.count // _DRAWS_IN_A_CELL)
+
+    def add(self, cells: int) -> None:
+        self.spent += cells
+        if self.most is not None and self.spent > self.most:
             cause = f"This is the work of {self.spent:,} cells, over the limit of {self.most:,}"
             raise TooLargeError(
                 cause, "Ask for less ground, or run clathra inventory, which has no limit"

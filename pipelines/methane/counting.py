@@ -11,6 +11,7 @@ import xarray as xr
 
 from clathra.arrays import Array
 from clathra.errors import MethodError, TooLargeError
+from clathra.grids import cell_numbers
 from clathra.parameters import Parameter
 from clathra.pipelines.binding import Binder
 from clathra.pipelines.methane.budget import Budget
@@ -149,7 +150,7 @@ def _numbers(source: Input, like: xr.DataArray, shared: bool, draws: int) -> xr.
         cause = f"shared: false is limited to {MAX_UNSHARED_VALUES:,} cells times draws"
         raise TooLargeError(f"{cause}, and {source.name} has more", "Lower draws, or share them")
     first = int(source.cube.attrs["version"][:5], 16) << 27
-    return xr.DataArray(np.arange(first, first + like.size).reshape(like.shape), dims=like.dims)
+    return xr.DataArray(first + cell_numbers(source.cube, like.dims), dims=like.dims)
 
 
 def _blocks(

@@ -127,7 +127,7 @@ def description(call: Call, asked: Annotated[requests.Versioned, Query()]) -> Re
     engine, entry = call.service.engine, call.entry(asked)
     return reply(
         call.request,
-        engine.store.stamp(),
+        (entry.version, engine.store.stamp()),
         _JSON,
         lambda: dumps(descriptions.describe(engine, entry)),
     )
@@ -178,7 +178,7 @@ def overlays(call: Call, asked: Annotated[requests.OverlayParameters, Query()]) 
     def make() -> bytes:
         return dumps(descriptions.overlays(engine, entry, parsing.line(asked.line)))
 
-    return reply(call.request, engine.store.stamp(), _JSON, make, slow=True)
+    return reply(call.request, (entry.version, engine.store.stamp()), _JSON, make, slow=True)
 
 
 @router.get("/{cruise}/{dataset}/inventory")

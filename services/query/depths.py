@@ -15,6 +15,7 @@ from clathra.services.query.requests import Query
 _DEPTHS = ("depth", "depth_top", "depth_bottom")
 _SLAB = 16  # levels that are held at once
 _MOST_LEVELS = 5000
+_MEAN = "depth: mean"
 
 
 def select_depths(cube: xr.Dataset, query: Query) -> xr.Dataset:
@@ -23,10 +24,7 @@ def select_depths(cube: xr.Dataset, query: Query) -> xr.Dataset:
         return _of_cast(cube, query)
     if query.datum == "sea_level":
         coordinate(cube, "depth")
-        if "seafloor_depth" not in cube.coords:
-            cause = f"{cube.attrs['dataset']} has no water depth, so sea level is unknown"
-            raise QueryError(cause, "Add water_depth to the dataset, or ask without datum")
-        if not set(cube["seafloor_depth"].dims) <= set(cube["depth"].dims):
+        if not set(seafloor_of(cube).dims) <= set(cube["depth"].dims):
             return _labelled_from_sea_level(_under_sloping_seafloor(cube, query))
         shifted = {
             name: cube.variables[name] + cube.variables["seafloor_depth"]
@@ -35,6 +33,13 @@ def select_depths(cube: xr.Dataset, query: Query) -> xr.Dataset:
         }
         return _labelled_from_sea_level(_selected(cube.assign_coords(shifted), query))
     return _selected(cube, query)
+
+
+def seafloor_of(cube: xr.Dataset) -> xr.Variable:
+    if "seafloor_depth" not in cube.coords:
+        cause = f"{cube.attrs['dataset']} has no water depth, so sea level is unknown"
+        raise QueryError(cause, "Add water_depth to the dataset, or ask without datum")
+    return cube.variables["seafloor_depth"]
 
 
 def _is_mean(query: Query) -> bool:
@@ -47,15 +52,15 @@ def _selected(cube: xr.Dataset, query: Query) -> xr.Dataset:
     if coordinate(cube, "depth").dims != ("depth",):
         return _layers_at(cube, query)
     if query.depth is not None:
-        return _mean(cube, _weights(cube, query.depth, 0.0), query.depth)
+        return _mean(cube, _weights(cube, query.depth, 0.0), query)
     if isinstance(query.levels, list):
         top, bottom = _bounds(cube)
         held = [each for each in query.levels if top.min() <= each <= bottom.max()]
-        found = np.unique([_level_of(cube, each) for each in held]).astype(int)
-        return cube.isel(depth=found[found >= 0])
-    level = _level_of(cube, depth := float(query.levels or 0))
-    if level >= 0:
-        return cube.isel(depth=level)
+        found = np.unique([row for each in held for row in _rows_at(cube, each)]).astype(int)
+        return cube.isel(depth=found)
+    rows = _rows_at(cube, depth := float(query.levels or 0))
+    if rows.size:
+        return cube.isel(depth=int(rows[0]) if rows.size == 1 else rows)
     gap = cube.isel(depth=0).drop_vars([*_DEPTHS[1:], "measured_by"], errors="ignore")
     nothing = gap["inside"].variable & False if "inside" in gap.coords else False
     return gap.assign_coords(depth=((), depth, cube["depth"].attrs), inside=nothing)
@@ -66,9 +71,8 @@ def _of_cast(cast: xr.Dataset, query: Query) -> xr.Dataset:
         raise QueryError(
             "A cast is in the water, and its depths are from sea level", "Ask without datum"
         )
-    return _selected(cast.rename(sensor_depth="depth"), query).pipe(
-        lambda found: found.rename(depth="sensor_depth") if "depth" in found.coords else found
-    )
+    found = _selected(cast.rename(sensor_depth="depth"), query).assign_attrs(datum="sea_level")
+    return found.rename(depth="sensor_depth") if "depth" in found.coords else found
 
 
 def _is_spot_samples(cube: xr.Dataset) -> bool:
@@ -84,14 +88,16 @@ def _reach(cube: xr.Dataset) -> str:
     return f"runs from {top.min():g} to {bottom.max():g} m"
 
 
-def _level_of(cube: xr.Dataset, depth: float) -> int:
-    """Return the cell that holds a depth or the nearest spot sample, and -1 in a gap."""
+def _rows_at(cube: xr.Dataset, depth: float) -> Array:
+    """Return the cell that holds a depth or the nearest spot sample, with any replicates."""
     top, bottom = _bounds(cube)
     if not top.min() <= depth <= bottom.max():
         raise NoDataError(f"{cube.attrs['dataset']} {_reach(cube)}", "Ask for a depth within that")
     if _is_spot_samples(cube):
-        return int(np.abs(cube["depth"].values - depth).argmin())
-    return int(containing(top, bottom, np.array([depth]))[0])
+        own = cube["depth"].values
+        return np.flatnonzero(own == own[np.abs(own - depth).argmin()])
+    rows = containing(top, bottom, np.array([depth]))
+    return rows[rows >= 0]
 
 
 def _layers_at(model: xr.Dataset, query: Query) -> xr.Dataset:
@@ -116,30 +122,39 @@ def _weights(
 
 
 def _mean(
-    cube: xr.Dataset, used: xr.Variable, interval: Span, seafloor: xr.Variable | float = 0.0
+    cube: xr.Dataset, used: xr.Variable, query: Query, seafloor: xr.Variable | float = 0.0
 ) -> xr.Dataset:
     """Average by thickness, and say how much of the interval had values."""
+    interval = query.depth
+    assert interval is not None
     if not used.any():
         cause = f"{cube.attrs['dataset']} has nothing from {interval[0]:g} to {interval[1]:g} m"
         raise NoDataError(
             cause, f"It {_reach(cube)}" + " below its seafloor" * isinstance(seafloor, xr.Variable)
         )
     cube = cube.isel(depth=as_index(used.values > 0))
-    limits.check(cube, limits.STREAMED)
-    limits.check(cube.isel(depth=slice(0, 1)), limits.HELD // _SLAB * 2)
+    _check_mean(cube, query)
     whole = float(used.sum()) if _is_spot_samples(cube) else interval[1] - interval[0]
     mean = cube.drop_dims("depth")
     for name, values in cube.data_vars.variables.items():
         if "depth" in values.dims and values.dtype.kind in "fiu":
             total, known = _sums(cube, values, interval, seafloor)
             mean[name] = total / known.where(known > 0)
-            mean[name].attrs = values.attrs | {"cell_methods": "depth: mean"}
+            mean[name].attrs = values.attrs | {"cell_methods": _MEAN}
             mean.coords[f"{name}_coverage"] = (
                 known.dims,
                 (known / whole).values.round(9),
                 {"units": "1"},
             )
     return mean.assign_attrs(depth_range=list(interval))
+
+
+def _check_mean(cube: xr.Dataset, query: Query) -> None:
+    limits.check(cube, limits.STREAMED)
+    limits.check(level := cube.isel(depth=slice(0, 1)), limits.HELD // _SLAB * 2)
+    if query.route == "map" or not query.max_points:
+        coverage = sum(each.size for each in level.values() if "depth" in each.dims)
+        limits.check_count(limits.size_of(level) + coverage, limits.RETURNED)
 
 
 def _sums(
@@ -174,7 +189,7 @@ def _under_sloping_seafloor(cube: xr.Dataset, query: Query) -> xr.Dataset:
         used = xr.Variable(
             "depth", overlap(top, bottom, query.depth[0] - deepest, query.depth[1] - shallowest)
         )
-        return _mean(cube, used, query.depth, seafloor)
+        return _mean(cube, used, query, seafloor)
     levels, step = _even_levels(
         query, shallowest + top[0], deepest + bottom[-1], float(np.median(bottom - top))
     )
@@ -242,12 +257,17 @@ def _labelled_from_sea_level(cube: xr.Dataset) -> xr.Dataset:
     return cube.assign_attrs(datum="sea_level")
 
 
+def averaged_interval(answer: xr.Dataset) -> list[float] | None:
+    """Return the depths that an answer is the mean between, if it is one."""
+    is_mean = any(each.attrs.get("cell_methods") == _MEAN for each in answer.values())
+    return answer.attrs.get("depth_range") if is_mean else None
+
+
 def depth_words(answer: xr.Dataset) -> str:
     """Say at which depth a slice or a mean is. Any other answer gives an empty string."""
     datum = "sea level" if answer.attrs.get("datum") == "sea_level" else "seafloor"
     if "depth" in answer.coords and not answer["depth"].ndim:
         return f"at {float(answer['depth']):.10g} m below {datum}"
-    if any("cell_methods" in each.attrs for each in answer.values()):
-        top, bottom = answer.attrs["depth_range"]
-        return f"averaged from {top:.10g} to {bottom:.10g} m below {datum}"
+    if interval := averaged_interval(answer):
+        return f"averaged from {interval[0]:.10g} to {interval[1]:.10g} m below {datum}"
     return ""

@@ -15,7 +15,7 @@ from clathra.kinds import Kind, horizontal_dimensions, kind_of
 from clathra.pipelines.graph import Graph
 from clathra.services.query import limits, places, thinning, views
 from clathra.services.query.depths import select_depths
-from clathra.services.query.intervals import coordinate, during, within
+from clathra.services.query.intervals import during, times_of, within
 from clathra.services.query.requests import Query
 
 Held = TypeVar("Held")
@@ -62,7 +62,7 @@ class Engine:
 
     def select(self, entry: Entry, query: Query) -> xr.Dataset:
         """Return the answer in memory."""
-        cube = self.narrowed(entry, query)
+        cube = views.without_unused_axes(self.narrowed(entry, query), query.variables)
         max_points = query.max_points or 0
         if not thinning.needs_thinning(cube, max_points):
             limits.check(cube, limits.RETURNED)
@@ -70,7 +70,7 @@ class Engine:
         if thinning.is_curve(cube):
             return views.read(thinning.thin_curves(cube, max_points))
         limits.check(cube, limits.HELD)
-        limits.check_count(max_points * len(cube), limits.RETURNED)
+        limits.check_count(max_points * max(len(cube), 1), limits.RETURNED)
         return _oriented(thinning.thin_cells(views.read(cube), max_points))
 
     def narrowed(self, entry: Entry, query: Query) -> xr.Dataset:
@@ -96,7 +96,7 @@ class Engine:
 def _check_route(cube: xr.Dataset, query: Query) -> None:
     name, is_grid = cube.attrs["dataset"], len(horizontal_dimensions(cube)) == 2
     if query.route == "series":
-        coordinate(cube, "time")
+        times_of(cube)
     if query.route == "profile" and is_grid != (query.line is not None):
         cure = "Add line=LINESTRING(lon lat, ...)" if is_grid else "Ask without line"
         raise QueryError("A line is needed for a volume or grid, and only for them", cure)

@@ -40,11 +40,19 @@ def as_index(kept: Array) -> slice | Array:
     return slice(int(rows[0]), int(rows[-1]) + 1) if rows.size else slice(0, 0)
 
 
+def times_of(series: xr.Dataset) -> xr.Variable:
+    """Only a series is in order of time. A cast, for one, has times in order of depth."""
+    time = coordinate(series, "time")
+    if time.dims != ("time",):
+        raise QueryError(f"{series.attrs['dataset']} is no time series", "Ask for its profile")
+    return time
+
+
 def during(series: xr.Dataset, period: Period | None) -> xr.Dataset:
     """Search the times by halves, since those of a long recording are not in memory."""
     if period is None:
         return series
-    time = coordinate(series, "time")
+    time = times_of(series)
 
     def moment_of(row: int) -> Any:
         return time[row].values

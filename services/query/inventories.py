@@ -9,15 +9,17 @@ import xarray as xr
 
 from clathra.catalog import Entry
 from clathra.errors import MethodError, QueryError
-from clathra.grids import window_around
+from clathra.grids import cropped, window_around
 from clathra.kinds import Kind, normalise
 from clathra.pipelines import jobs
 from clathra.pipelines.graph import UNDECLARED
+from clathra.pipelines.methane.budget import Budget
 from clathra.pipelines.methane.summary import summary
 from clathra.pipelines.methods import inventory
 from clathra.region import Region
 from clathra.services.query import limits
 from clathra.services.query.engine import Engine
+from clathra.services.query.intervals import within
 from clathra.services.query.parsing import Span
 
 
@@ -78,29 +80,28 @@ def _evaluated(
         cube = normalise(cube, Kind.INVENTORY, job.notes, job.warnings)
         return summary(cube.assign_attrs(synthetic=recipe["synthetic"]))
 
-    if opener := _cropping(engine, recipe, areas):
+    name = recipe["inputs"][0]["name"]
+    source = engine.whole(name, recipe["sources"][name])
+    if "x" not in source.dims:
+        return worked_out(None)
+    window = window_around(source, Region.union(areas.values())) if areas else {}
+    if limited:
+        # Setting the work up may read a whole volume, so the plain cases are refused first.
+        levels = parameters.get("depth") if "depth" in source.dims else None
+        Budget(limits.COUNTED).add(_cells(within(source.isel(window), "depth", levels)))
+    if _cells(source.isel(window)) <= limits.HELD // 10:
         # A part may lack a value that the whole has, and then it is the whole that must answer.
         with contextlib.suppress(MethodError):
-            return worked_out(opener)
+            return worked_out(_cropping(engine, source, window))
     return worked_out(None)
 
 
-def _cropping(
-    engine: Engine, recipe: dict[str, Any], areas: dict[str, Region]
-) -> jobs.Opener | None:
-    """Open a volume, and all on its grid, only around the areas, if that part fits in memory."""
-    name = recipe["inputs"][0]["name"]
-    volume = engine.whole(name, recipe["sources"][name])
-    if "x" not in volume.dims:
-        return None
-    window = window_around(volume, Region.union(areas.values())) if areas else {}
-    if (
-        math.prod(
-            volume.isel(window).sizes[each] for each in ("depth", "y", "x") if each in volume.dims
-        )
-        > limits.HELD // 10
-    ):
-        return None
+def _cells(volume: xr.Dataset) -> int:
+    return math.prod(volume.sizes.get(each, 1) for each in ("depth", "y", "x"))
+
+
+def _cropping(engine: Engine, volume: xr.Dataset, window: dict[str, slice]) -> jobs.Opener:
+    """Open a volume, and all on its grid, only in a window that fits in memory."""
 
     def opener(name: str, version: str) -> xr.Dataset:
         cube = engine.whole(name, version)
@@ -108,7 +109,7 @@ def _cropping(
             each in cube.dims and np.array_equal(cube.variables[each], volume.variables[each])
             for each in "xy"
         ):
-            return cube.isel(window)
+            return cropped(cube, window)
         return cube
 
     return opener

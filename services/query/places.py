@@ -137,8 +137,7 @@ def column_at(cube: xr.Dataset, lon: float, lat: float, reach: float) -> xr.Data
     if away > reach and not in_cell:
         cause = f"The nearest column of {cube.attrs['dataset']} is {away:,.0f} m away"
         raise NoDataError(cause, "Check lon and lat, or raise within")
-    cube.attrs = cube.attrs | {"metres_from_request": away}
-    return cube
+    return cube.assign_attrs(metres_from_request=away)
 
 
 def _nearest_rows(cube: xr.Dataset, lon: Array, lat: Array, dimension: str) -> int | Array:

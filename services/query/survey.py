@@ -8,13 +8,16 @@ import xarray as xr
 
 from clathra.catalog import Entry
 from clathra.errors import QueryError, TooLargeError, suggest
+from clathra.intervals import overlap
 from clathra.kinds import Kind
 from clathra.services.query import limits, parsing, views
 from clathra.services.query.engine import Engine
+from clathra.services.query.parsing import Span
 from clathra.services.query.requests import Areas, Query, SurveyParameters
 from clathra.vocabulary import VOCABULARY
 
 _ALSO_SUMMARISED = ("stability_base", "column_methane_m3")
+_DIRECTIONS = ("heading", "course")
 
 
 def survey(engine: Engine, asked: SurveyParameters, posted: Areas | None) -> dict[str, Any]:
@@ -25,9 +28,11 @@ def survey(engine: Engine, asked: SurveyParameters, posted: Areas | None) -> dic
         flags &= index.among("clathra:kind", [_kind(each) for each in kinds])
     if variables:
         flags &= index.having(variables)
-    if depth:
-        # Which ground lies at a depth from sea level shows only in the cube.
-        flags &= index.reaching(*(depth if asked.datum != "sea_level" else (-np.inf, depth[1])))
+    if depth and asked.datum == "sea_level":
+        # What lies at a depth from sea level shows only in the cube.
+        flags &= index.reaching(-np.inf, depth[1]) | index.among("clathra:kind", [Kind.CAST])
+    elif depth:
+        flags &= index.reaching(*depth)
     query, budget = (
         Query("area", variables, depth, datum=asked.datum, region=region),
         [4 * limits.HELD],
@@ -62,13 +67,13 @@ def _summarised(engine: Engine, entry: Entry, query: Query, budget: list[int]) -
             limits.check(cube, min(limits.HELD, budget[0]))
             budget[0] -= sum(each.size for each in cube.values())
             cube = views.read(cube)
-            found["summary"] = {name: _statistics(cube, name) for name in names}
+            found["summary"] = {name: _statistics(cube, name, query.depth) for name in names}
     except (QueryError, TooLargeError) as error:
         found |= {"summary": None, "reason": str(error)}
     return found
 
 
-def _statistics(cube: xr.Dataset, name: str) -> dict[str, Any]:
+def _statistics(cube: xr.Dataset, name: str, depth: Span | None) -> dict[str, Any]:
     """The mean is weighted by thickness where cells have one."""
     values = cube.variables[name]
     known = np.isfinite(values.values)
@@ -77,8 +82,16 @@ def _statistics(cube: xr.Dataset, name: str) -> dict[str, Any]:
         return described | dict.fromkeys(("min", "mean", "max"))
     weights = None
     if "depth_top" in cube.coords and set(cube["depth_top"].dims) <= set(values.dims):
-        thickness = cube.variables["depth_bottom"] - cube.variables["depth_top"]
-        weights = thickness.set_dims(dict(values.sizes)).values[known]
+        weights = _thickness(cube, depth).set_dims(dict(values.sizes)).values[known]
     found = values.values[known].astype(float)
     mean = np.average(found, weights=weights if weights is not None and weights.all() else None)
+    if name in _DIRECTIONS:
+        mean = np.angle(np.exp(1j * np.radians(found)).sum(), deg=True).round(9) % 360
     return described | {"min": found.min(), "mean": mean, "max": found.max()}
+
+
+def _thickness(cube: xr.Dataset, depth: Span | None) -> xr.Variable:
+    """A stated layer may only reach into the interval, and counts as far as it does."""
+    top, bottom = cube.variables["depth_top"], cube.variables["depth_bottom"]
+    interval = depth if depth and cube.attrs.get("layered") else (-np.inf, np.inf)
+    return xr.Variable(top.dims, overlap(top.values, bottom.values, *interval))

@@ -15,16 +15,21 @@ _PIECE = 2_000_000  # values of a curve that are held at once
 _WARNING = "thinned to keep peaks, which biases any sum or mean of these values"
 
 
+def _values(cube: xr.Dataset) -> list[xr.Variable]:
+    """A ship's track, for one, is nothing but coordinates."""
+    return list((cube.data_vars.variables or cube.variables).values())
+
+
 def _widest(cube: xr.Dataset) -> xr.Variable:
-    return max(cube.data_vars.variables.values(), key=lambda each: each.size)
+    return max(_values(cube), key=lambda each: each.size)
 
 
 def needs_thinning(cube: xr.Dataset, max_points: int | None) -> bool:
-    return bool(max_points and len(cube) and _widest(cube).size > max_points)
+    return bool(max_points and cube.variables and _widest(cube).size > max_points)
 
 
 def is_curve(cube: xr.Dataset) -> bool:
-    return all(each.ndim <= 1 for each in cube.values()) and "inside" not in cube.coords
+    return all(each.ndim <= 1 for each in _values(cube)) and "inside" not in cube.coords
 
 
 def _marked(thin: xr.Dataset, whole: xr.Dataset) -> xr.Dataset:
@@ -37,9 +42,7 @@ def thin_curves(cube: xr.Dataset, max_points: int) -> xr.Dataset:
     limits.check(cube, limits.STREAMED)
     [dimension] = _widest(cube).dims
     curves = [
-        each
-        for each in cube.data_vars.variables.values()
-        if each.dims == (dimension,) and each.dtype.kind in "fiu"
+        each for each in _values(cube) if each.dims == (dimension,) and each.dtype.kind in "fiu"
     ]
     size, stretches = cube.sizes[dimension], max(max_points // (3 * max(len(curves), 1)), 1)
     limits.check_count(min(max_points, size) * len(cube.variables), limits.RETURNED)

@@ -68,6 +68,16 @@ def with_variables(cube: xr.Dataset, names: list[str] | None) -> xr.Dataset:
     return cube if wanted == list(cube.data_vars) else cube[[*wanted, *cube.coords]]
 
 
+def without_unused_axes(cube: xr.Dataset, names: list[str] | None) -> xr.Dataset:
+    """A table would repeat each value along an axis that no named variable has."""
+    if not names:
+        return cube
+    used = {axis for name in names if name in cube.variables for axis in cube.variables[name].dims}
+    # An empty axis says that nothing was selected.
+    unused = [axis for axis, size in cube.sizes.items() if size and axis not in used]
+    return cube.drop_dims(unused) if unused else cube
+
+
 def read(cube: xr.Dataset) -> xr.Dataset:
     """Read a selection, and blank whatever its `inside` flag excludes."""
     cube = cube.copy()

@@ -6,9 +6,11 @@ import pytest
 import shapely
 import xarray as xr
 
+from clathra.catalog.chunks import ChunkedArray
+from clathra.pipelines.methods import inventory
 from clathra.services.query import limits
 
-from support import PLACE, UTM, archie, ask, assert_same
+from support import PLACE, UTM, archie, ask, assert_same, rectangle
 
 BOX = (175.36, -41.80, 175.39, -41.78)
 TRIANGLE = shapely.Polygon([(175.36, -41.80), (175.41, -41.795), (175.37, -41.78)])
@@ -353,6 +355,70 @@ def test_an_inventory_of_a_cropped_volume_is_the_published_one(demo, client):
     ).json()
     for key in ("methane_m3", "net_methane_m3", "coverage"):
         assert found[key] == pytest.approx(published[key], rel=5e-4)
+
+
+def test_unshared_draws_do_not_depend_on_the_cropping(project):
+    project.line("p", (0, 0), (1000, 0), lambda east, north, depth: 4, bottom=30)
+    project.products["v"] = {"method": "volume", "input": "p", "spacing": {"horizontal": 100}}
+    project.products["s"] = archie("v", n={"uniform": [2, 3], "shared": False}, draws=256)
+    area = rectangle(300, 0, 500, 200)
+    project.made("i", method="inventory", input="s", polygon=area)
+    published = project.inventory("i")["methane_m3"]
+    assert project.inventory("s", area)["methane_m3"] == pytest.approx(published, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("limit", "path"), [("RETURNED", "depth?depth=0/400"), ("COUNTED", "inventory")]
+)
+def test_a_limit_is_met_before_any_work(demo, monkeypatch, limit, path):
+    columns = demo.store.open("demo/saturation")["lon"].size
+    monkeypatch.setattr(limits, limit, 15 * columns)
+    monkeypatch.setattr(ChunkedArray, "__getitem__", None)
+    monkeypatch.setattr(inventory, "evaluate", None)
+    assert demo.client().get(f"/api/demo/saturation/{path}").status_code == 413
+
+
+def test_one_answer_leaves_no_trace_in_the_next(demo):
+    client = demo.client()
+    assert ask(client, "/api/demo/hole/column", lon=175.372, lat=-41.79).metres_from_request
+    assert "metres_from_request" not in ask(client, "/api/demo/hole/profile").attrs
+
+
+def test_a_slice_of_a_core_has_every_replicate(project):
+    project.log("core", np.array([1, 5, 5, 9]), np.array([1, 2, 3, 4]), "core")
+    project.build()
+    client = project.client()
+    assert ask(client, "/api/c/core/depth", depth=6)["resistivity"].values.tolist() == [2, 3]
+    assert ask(client, "/api/c/core/depth", depth=8)["resistivity"].values.tolist() == 4
+
+
+def test_a_track_alone_is_thinned(kinds):
+    found = ask(kinds.client(), "/api/c/track/series", variables="lon,lat", max_points=12)
+    assert found.sizes["time"] <= 12
+    assert found["lon"][[0, -1]].values == pytest.approx([10, 10 + 59 / 6000])
+
+
+def test_summaries_of_layers_headings_and_casts(project):
+    layers = {"depth_top [m]": np.array([0, 100]), "depth_bottom [m]": np.array([100, 110])}
+    file = project.table("log", layers | {"resistivity [ohm m]": np.array([1, 12])})
+    project.datasets["log"] = {"kind": "log", "files": file, **PLACE}
+    rows = "time,heading [degree]\n2020-01-01T00:00:00Z,350\n2020-01-01T00:00:01Z,20\n"
+    project.datasets["ship"] = {"kind": "series", "files": project.write("s.csv", rows), **PLACE}
+    rows = "time,depth [m],temperature [degC]\n2020-01-01T00:01:00Z,9,4\n2020-01-01T00:02:00Z,1,6\n"
+    project.datasets["cast"] = {"kind": "cast", "files": project.write("c.csv", rows), **PLACE}
+    project.build()
+    client = project.client()
+
+    def mean(name, **query):
+        reply = client.get(
+            "/api/area", params={"bbox": "175,-42,176,-41", "variables": name} | query
+        )
+        return reply.json()["datasets"][0]["summary"][name]["mean"]
+
+    assert mean("resistivity", depth="99/110") == pytest.approx(11)
+    assert mean("heading") == pytest.approx(5)
+    assert mean("temperature", depth="5/20", datum="sea_level") == 4
+    assert client.get("/api/c/cast/series?datetime=2020-01-01").status_code == 422
 
 
 def test_an_inventory_that_would_take_long_is_refused_by_the_server_alone(project, monkeypatch):
