@@ -11,10 +11,11 @@ from clathra.ingest.areas import read_areas
 from clathra.kinds import horizontal_dimensions
 from clathra.services.cli.terminal import progress, result
 from clathra.services.exports import FORMATS, export
-from clathra.services.query import requests
+from clathra.services.query import limits, requests
 from clathra.services.query.engine import Engine
 
 _WORLD = "-180,-90,180,90"
+_TIMES_A_SERVER = 20
 _SUFFIXES = {each.suffix: name for name, each in FORMATS.items()} | {".tiff": "geotiff"}
 
 
@@ -36,7 +37,8 @@ def write(
     query = _parameters(engine, entry, given, bool(polygon), FORMATS[form].encode is None).query(
         read_areas(polygon, None) if polygon else None
     )
-    content = export(engine, entry, query, form)
+    with limits.raised(_TIMES_A_SERVER):
+        content = export(engine, entry, query, form)
     try:
         output.write_bytes(content)
     except OSError as error:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 
 import lasio
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from clathra.errors import QueryError
 
 _UNITS = {"ohm m": "ohmm", "1": "v/v", "1e-3": "psu"}
+_SIGNS = str.maketrans({"μ": "u", "°": "deg", "Ω": "ohm", "‰": "permil", "−": "-"})
 _NULL = -999.25
 
 
@@ -24,15 +26,11 @@ def to_las(cube: xr.Dataset) -> bytes:
     file, depth = lasio.LASFile(), cube["depth"].values
     _describe(file, cube, [str(name) for name in curves if name not in numeric])
     file.append_curve("DEPT", depth, "m", _one_line(cube["depth"].attrs["long_name"]))
+    if cube.attrs.get("layered"):
+        numeric = {name: cube.variables[name] for name in ("depth_top", "depth_bottom")} | numeric
     for name, curve in numeric.items():
-        units = str(curve.attrs.get("units", ""))
         label = _one_line(curve.attrs.get("long_name", ""))
-        file.append_curve(
-            str(name).upper(),
-            curve.values,
-            re.sub(r"[^\w/%*^-]", "", _UNITS.get(units, units)),
-            label,
-        )
+        file.append_curve(str(name).upper(), curve.values, _unit(curve), label)
     steps = np.diff(depth)
     step = (
         steps.mean() if steps.size and np.allclose(steps, steps[0], 1e-6, 0) else 0
@@ -42,6 +40,13 @@ def to_las(cube: xr.Dataset) -> bytes:
         text := io.StringIO(), version=2.0, wrap=False, fmt="%.10g", len_numeric_field=17, **ends
     )
     return text.getvalue().encode()
+
+
+def _unit(curve: xr.Variable) -> str:
+    """LAS is ASCII, and a space or a colon would end the unit."""
+    units = str(curve.attrs.get("units", ""))
+    plain = unicodedata.normalize("NFKC", _UNITS.get(units, units)).translate(_SIGNS)
+    return re.sub(r"[^\w/%*^.()-]", "", plain, flags=re.ASCII).strip(".")
 
 
 def _describe(file: lasio.LASFile, cube: xr.Dataset, left_out: list[str]) -> None:

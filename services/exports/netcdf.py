@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from clathra.services.exports.documents import dumps, own_attributes
@@ -16,7 +17,7 @@ _ONE_AT_A_TIME = threading.Lock()  # HDF5 is not safe between threads
 
 
 def to_netcdf(cube: xr.Dataset) -> bytes:
-    file = cube.copy().drop_encoding()
+    file = _with_crs(cube.copy().drop_encoding())
     file.attrs = _plain(own_attributes(cube))
     for name, variable in list(file.variables.items()):
         variable.attrs = _plain(variable.attrs)
@@ -43,6 +44,15 @@ def to_netcdf(cube: xr.Dataset) -> bytes:
     with tempfile.TemporaryDirectory() as folder, _ONE_AT_A_TIME:
         file.to_netcdf(path := Path(folder, "answer.nc"), engine="netcdf4")
         return path.read_bytes()
+
+
+def _with_crs(cube: xr.Dataset) -> xr.Dataset:
+    """A map in degrees has lost the grid mapping of the grid that it was taken from."""
+    if "x" in cube.dims and "spatial_ref" not in cube.coords:
+        for variable in cube.data_vars.variables.values():
+            variable.attrs = variable.attrs | {"grid_mapping": "spatial_ref"}
+        cube.coords["spatial_ref"] = ((), 0, pyproj.CRS(cube.attrs["crs"]).to_cf())
+    return cube
 
 
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:

@@ -10,12 +10,15 @@ import xarray as xr
 
 from clathra.services.exports.documents import as_text
 from clathra.services.query import limits
+from clathra.services.query.depths import averaged_interval
 
 _FIRST = ("time", "distance", "lon", "lat", "x", "y", "depth", "sensor_depth")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def to_csv(cube: xr.Dataset) -> bytes:
+    if interval := averaged_interval(cube):
+        cube = cube.assign_coords(depth_top=interval[0], depth_bottom=interval[1])
     names = [*(name for name in _FIRST if name in cube.coords), *cube.data_vars, *cube.coords]
     variables = {
         name: cube.variables[name] for name in names if name not in ("spatial_ref", "inside")
@@ -74,6 +77,7 @@ def inventory_to_csv(found: Mapping[str, Any]) -> bytes:
         }
         about = {
             "polygon": part.get("name"),
+            **dict(zip(("depth_top", "depth_bottom"), found["depth_range"], strict=True)),
             "coverage": part["coverage"],
             "warnings": "; ".join(part["warnings"]),
         }
@@ -85,6 +89,8 @@ def inventory_to_csv(found: Mapping[str, Any]) -> bytes:
             "version",
             "synthetic",
             "polygon",
+            "depth_top",
+            "depth_bottom",
             "basis",
             "quantity",
             *statistics,

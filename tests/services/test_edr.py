@@ -148,6 +148,25 @@ def test_a_sloping_trajectory(client, volume):
     np.testing.assert_allclose(found, nearest(volume, found["x"], found["y"], z=depth), rtol=1e-6)
 
 
+def test_a_sloping_trajectory_from_sea_level(client, volume):
+    line = "LINESTRING Z(175.36 -41.79 1100, 175.40 -41.79 1300)"
+    found = of_volume(client, "trajectory", coords=line, datum="sea_level")
+    below = found["z"] - nearest(volume, found["x"], found["y"])["seafloor_depth"].values
+    depth = xr.DataArray(below.values, dims="composite")
+    np.testing.assert_allclose(found, nearest(volume, found["x"], found["y"], z=depth), rtol=1e-6)
+
+
+def test_a_changed_end_of_the_cruise_is_not_answered_from_the_cache(project):
+    project.log("hole", np.arange(0.5, 9), 4)
+    project.build()
+    client = project.client()
+    path = "/edr/collections/c:hole/cube?bbox=175,-42,176,-41&datetime=2011-04-01"
+    assert client.get(path).status_code == 204
+    project.top["end"] = "2011-04-09"
+    project.build()
+    assert client.get(path).status_code == 200
+
+
 def queries(collection):
     west, south, *_ = collection["extent"]["spatial"]["bbox"][0]
     around = shapely.Point(west, south).buffer(0.01, 2)
@@ -207,6 +226,9 @@ def test_descriptions_follow_the_standard(client, path, schema):
     [
         ("demo:resistivity/position?coords=POINT(0 0)", 204),
         ("demo:resistivity/cube?bbox=0,0,1,1", 204),
+        ("demo:resistivity/position?coords=POINT(0 0)&f=csv", 204),
+        ("demo:resistivity/cube?bbox=0,0,1,1&f=geotiff", 204),
+        (f"demo:resistivity/position?coords=POINT({LON} {LAT})&datetime=1990-01-01&f=csv", 204),
         (f"demo:resistivity/position?coords=POINT({LON} {LAT})&z=9000", 204),
         (f"demo:resistivity/position?coords=POINT({LON} {LAT})&datetime=1990-01-01T00:00:00Z", 204),
         ("demo:resistivity/position?coords=LINESTRING(0 0,1 1)", 400),

@@ -7,12 +7,12 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 
 from clathra.catalog import Entry
 from clathra.errors import NotFoundError, QueryError
-from clathra.services.exports import FORMATS, export
+from clathra.services.exports import FORMATS
 from clathra.services.exports.coverage import to_coverage
 from clathra.services.exports.documents import dumps
 from clathra.services.http.api import file_headers
 from clathra.services.http.edr import documents, parameters
-from clathra.services.http.edr.answers import answers
+from clathra.services.http.edr.answers import answer_as_file, answers
 from clathra.services.http.replies import reply
 from clathra.services.http.service import Service, ServiceOf, each_parameter_once
 
@@ -78,14 +78,11 @@ def _answer(request: Request, collection: str, asked: parameters.Common) -> Resp
                 if found
                 else b""
             )
-        query, *others = asked.queries(entry)
-        if others or asked.sampled_depths(entry):
-            raise QueryError("This query is answered only as CoverageJSON", "Leave out f")
-        return export(engine, entry, query, form)
+        return answer_as_file(engine, entry, asked, form)
 
     state = (
         entry.version,
-        entry.item["properties"]["datetime"],
+        entry.period(),
         engine.store.stamp() if form else None,
     )
     media_type = FORMATS[form].media_type if form else _COVERAGE
