@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,11 @@ from matplotlib.figure import Figure
 from clathra.arrays import Array
 from clathra.kinds import Kind, kind_of
 from clathra.services.figures import parts
+from clathra.services.query.depths import averaged_interval
 from clathra.services.query.overlays import Overlays
 
 _COLOUR = "#1f4e79"
+_LINE: dict[str, Any] = {"color": _COLOUR, "linewidth": 0.7, "markersize": 3}
 
 
 def draw_tracks(figure: Figure, cube: xr.Dataset, names: Sequence[str], overlays: Overlays) -> None:
@@ -21,7 +24,8 @@ def draw_tracks(figure: Figure, cube: xr.Dataset, names: Sequence[str], overlays
     [level] = cube[names[0]].dims
     tracks = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     for axes, name in zip(tracks, names, strict=True):
-        _draw(axes, cube, name, str(level), upright=True)
+        for part, style in _directions(cube):
+            _draw(axes, part, name, str(level), upright=True, **style)
         axes.xaxis.set_label_position("top")
         axes.xaxis.tick_top()
         axes.set_xlabel(_wrapped(parts.label(cube, name)), size=8)
@@ -43,6 +47,17 @@ def draw_tracks(figure: Figure, cube: xr.Dataset, names: Sequence[str], overlays
     _add_legend(figure)
 
 
+def _directions(cube: xr.Dataset) -> list[tuple[xr.Dataset, dict[str, str]]]:
+    """A cast is stored in order of depth, and one line would zigzag between its two ways."""
+    up = cube["upcast"].values.astype(bool) if "upcast" in cube.coords else np.zeros(1, bool)
+    if up.all() or not up.any():
+        return [(cube, {})]
+    return [
+        (cube.isel(sensor_depth=up), {"color": "#e08214", "label": "upcast"}),
+        (cube.isel(sensor_depth=~up), {"label": "downcast"}),
+    ]
+
+
 def _wrapped(text: str) -> str:
     return textwrap.fill(text, 24)
 
@@ -54,7 +69,7 @@ def draw_series(figure: Figure, cube: xr.Dataset, names: Sequence[str]) -> None:
     for axes, name in zip(rows, names, strict=True):
         _draw(axes, cube, name, str(along), upright=False)
         axes.set_ylabel(_wrapped(parts.label(cube, name)), size=8)
-        if name in ("seafloor_depth", "stability_base", "bsr", "sensor_depth"):
+        if parts.style(cube, name).downwards:
             axes.invert_yaxis()
     if along == "time":
         rows[-1].set_xlabel("Time (UTC)")
@@ -65,7 +80,9 @@ def draw_series(figure: Figure, cube: xr.Dataset, names: Sequence[str]) -> None:
     _add_legend(figure)
 
 
-def _draw(axes: Axes, cube: xr.Dataset, name: str, along: str, *, upright: bool) -> None:
+def _draw(
+    axes: Axes, cube: xr.Dataset, name: str, along: str, *, upright: bool, **style: Any
+) -> None:
     """Spot samples are points, and layers are steps. No line crosses a gap."""
     positions, rows = cube[along].values, np.arange(cube.sizes[along])
     if cube.attrs.get("layered") or (
@@ -91,13 +108,15 @@ def _draw(axes: Axes, cube: xr.Dataset, name: str, along: str, *, upright: bool)
             color=_COLOUR,
             alpha=0.25,
             linewidth=0,
-            label="68 % interval",
+            label="mean of the cells' 68 % intervals"
+            if averaged_interval(cube)
+            else "68 % interval",
         )
     pair = (curve(name), positions) if upright else (positions, curve(name))
     known = np.isfinite(curve(name))
     # A line would not show a value whose neighbours are both missing.
     sparse = is_points or (known[1:] & known[:-1]).sum() < known.sum() / 2
-    axes.plot(*pair, "." if sparse else "-", color=_COLOUR, linewidth=0.7, markersize=3)
+    axes.plot(*pair, "." if sparse else "-", **(_LINE | style))
     axes.grid(color="0.9", linewidth=0.5)
     (axes.set_ymargin if upright else axes.set_xmargin)(0.01)
     if parts.style(cube, name).logarithmic and (cube[name] > 0).any():
@@ -124,10 +143,13 @@ def _add_legend(figure: Figure) -> None:
         for each, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if found:
+        # The legend is fixed to the figure's own edge, or the caption would run into it.
+        room = 0.3 / figure.get_figheight()
+        figure.set_layout_engine("constrained", rect=(0, room, 1, 1 - room))
         figure.legend(
             found.values(),
             found.keys(),
-            loc="outside lower center",
+            loc="lower center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=figure.transFigure,
             ncols=2,

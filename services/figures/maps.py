@@ -15,7 +15,7 @@ from clathra.services.figures import parts
 def draw_map(figure: Figure, cube: xr.Dataset, name: str) -> list[str]:
     x, y = (parts.cell_edges(cube, each) for each in "xy")
     in_degrees = is_geographic(cube.attrs["crs"])
-    aspect = 1 / max(np.cos(np.radians(y.mean())), 0.05) if in_degrees else 1
+    aspect = parts.stretch_at(y.mean()) if in_degrees else 1
     figure.set_size_inches(7.5, np.clip(5.8 * aspect * np.ptp(y) / np.ptp(x) + 1.3, 3, 8))
     axes, shown, values = (
         figure.subplots(),
@@ -26,9 +26,7 @@ def draw_map(figure: Figure, cube: xr.Dataset, name: str) -> list[str]:
     parts.add_colour_bar(axes, drawn, values, shown)
     axes.set(aspect=aspect, facecolor=parts.NO_DATA)
     if in_degrees:
-        axes.xaxis.set_major_formatter(lambda lon, _: f"{(lon + 180) % 360 - 180:g}")
-        axes.yaxis.set_major_formatter(lambda lat, _: f"{lat:g}")
-        axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+        parts.in_degrees(axes, y.mean())
     else:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(lambda metres, _: f"{metres / 1000:.10g}")
@@ -46,4 +44,6 @@ def _draw_contours(axes: Axes, cube: xr.Dataset) -> bool:
         return False
     style: dict[str, Any] = {"colors": "0.3", "linewidths": 0.4, "negative_linestyles": "solid"}
     axes.clabel(axes.contour(cube["x"], cube["y"], water, 6, **style), fmt="%g", fontsize=6)
+    if known.min() < 0 < known.max():
+        axes.contour(cube["x"], cube["y"], water, [0], colors="black", linewidths=0.9)  # the coast
     return True

@@ -1,5 +1,6 @@
 """Pieces that every kind of figure uses."""
 
+import textwrap
 from collections.abc import Hashable
 from typing import Any
 
@@ -12,6 +13,7 @@ from clathra.arrays import Array
 from clathra.services.figures.styles import Style, colour_limits, style_of
 
 BASE_COLOUR, WATER, NO_DATA = "#d1345b", "#e6f1f8", "#ececec"
+FADED = 0.3  # the opacity of ground that is not resolved
 
 
 def literal(text: object) -> str:
@@ -40,8 +42,13 @@ def add_colour_bar(axes: Axes, drawn: Any, values: Array, shown: Style) -> None:
     below, above = bool((values < drawn.norm.vmin).any()), bool((values > drawn.norm.vmax).any())
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     bar = axes.figure.colorbar(
-        drawn, cax=axes.inset_axes((1.02, 0, 0.025, 1)), extend=extend, label=literal(shown.label)
+        drawn,
+        cax=axes.inset_axes((1.02, 0, 0.025, 1)),
+        extend=extend,
+        label=textwrap.fill(literal(shown.label), 48),
     )
+    if shown.downwards:
+        bar.ax.invert_yaxis()
     if shown.logarithmic:
         plain_log_ticks(bar.long_axis, drawn.norm.vmin, drawn.norm.vmax)
 
@@ -56,6 +63,18 @@ def plain_log_ticks(axis: Any, low: float, high: float) -> None:
         )
         axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
         axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def in_degrees(axes: Axes, lat: float) -> None:
+    """Make a map true to scale. Its longitudes may run on past 180 degrees."""
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_formatter(lambda lon, _: f"{round(180 - (180 - lon) % 360, 8):.10g}")
+    axes.yaxis.set_major_formatter(lambda lat, _: f"{round(lat, 8):.10g}")
+    axes.set(aspect=stretch_at(lat), xlabel="Longitude (°)", ylabel="Latitude (°)")
+
+
+def stretch_at(lat: float) -> float:
+    return float(1 / max(np.cos(np.radians(lat)), 0.05))
 
 
 def cell_edges(cube: xr.Dataset, name: str, ends: tuple[str, str] = ("", "")) -> Array:

@@ -6,24 +6,23 @@ import xarray as xr
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from clathra.arrays import Array
+from clathra.intervals import sample_bounds
 from clathra.polygons import polygons_of
 from clathra.services.figures import parts
+
+LEVELS = ("depth", "two_way_time", "offset")
 
 
 def draw_points(figure: Figure, cube: xr.Dataset, name: str) -> None:
     figure.set_size_inches(9, 4.6)
     axes, shown, values = figure.subplots(), parts.style(cube, name), cube[name].values
-    levels = (
-        each
-        for each in ("depth", "two_way_time", "offset")
-        if each in cube.variables and each != name
-    )
-    down = next(levels, None) if "distance" in cube.coords else None
-    x, y = ("distance", down) if down else ("lon", "lat")
+    down = level_of(cube, name) if "distance" in cube.coords else None
+    x, y = (cube["distance"], cube[down]) if down else (_longitudes(cube), cube["lat"])
     size = float(np.clip(30_000 / values.size, 2, 40))
     drawn = axes.scatter(
-        cube[x],
-        cube[y],
+        x,
+        y,
         size,
         values,
         marker="s",
@@ -32,13 +31,65 @@ def draw_points(figure: Figure, cube: xr.Dataset, name: str) -> None:
         **parts.colouring(values, shown),
     )
     parts.add_colour_bar(axes, drawn, values, shown)
-    axes.set(xlabel=parts.label(cube, x), ylabel=parts.label(cube, y))
     if down:
+        axes.set_ylabel(parts.label(cube, down))
         axes.invert_yaxis()
         parts.along_line(axes, np.ptp(cube["distance"].values))
     else:
-        axes.set_aspect(1 / max(np.cos(np.radians(float(cube["lat"].mean()))), 0.05))
-        axes.ticklabel_format(useOffset=False)
+        parts.in_degrees(axes, float(cube["lat"].mean()))
+
+
+def level_of(cube: xr.Dataset, name: str) -> str | None:
+    """Return what places a variable's values beneath one another."""
+    return next((each for each in LEVELS if each in cube.variables and each != name), None)
+
+
+def _longitudes(cube: xr.Dataset) -> Array:
+    """Return longitudes that run on past 180 degrees."""
+    lon = np.array(cube["lon"].values)
+    known = np.isfinite(lon)
+    lon[known] = np.unwrap(lon[known], period=360)
+    return lon
+
+
+def draw_track(figure: Figure, cube: xr.Dataset) -> None:
+    figure.set_size_inches(7.5, 6)
+    axes, lon, lat = figure.subplots(), _longitudes(cube), cube["lat"].values
+    axes.plot(lon, lat, ".", color="#1f4e79", markersize=1.5, rasterized=True)
+    axes.set_adjustable("datalim")
+    parts.in_degrees(axes, float(np.nan_to_num(cube["lat"].mean())))
+
+
+def draw_layers(figure: Figure, cube: xr.Dataset, name: str) -> list[str]:
+    """Draw the cells of a layered model at their true size, and no column across a gap."""
+    figure.set_size_inches(9, 4.6)
+    axes, shown, values = figure.subplots(), parts.style(cube, name), cube[name].values
+    places, column = np.unique(cube["distance"].values, return_inverse=True)
+    left, right = (each[column] for each in sample_bounds(places))
+    top, bottom = cube["depth_top"].values, cube["depth_bottom"].values
+    faded = np.zeros(values.size, bool)
+    if "investigation_depth" in cube.coords:
+        faded |= cube["depth"].values > cube["investigation_depth"].values
+    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
+    drawn = PolyCollection(
+        list(corners.transpose(2, 0, 1)),
+        array=values,
+        alpha=np.where(faded, parts.FADED, 1),
+        antialiased=False,
+        linewidths=0,
+        rasterized=True,
+        **parts.colouring(values, shown),
+    )
+    axes.add_collection(drawn)
+    parts.add_colour_bar(axes, drawn, values, shown)
+    axes.set(
+        xlim=(left.min(), right.max()),
+        ylim=(bottom.max(), top.min()),
+        ylabel=parts.label(cube, "depth"),
+        facecolor=parts.NO_DATA,
+    )
+    parts.along_line(axes, np.ptp(places))
+    return ["Ground below the depth of investigation is faded."] * bool(faded.any())
 
 
 def draw_mesh(figure: Figure, cube: xr.Dataset, name: str, model: xr.Dataset) -> None:

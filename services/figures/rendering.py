@@ -8,17 +8,19 @@ from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from clathra.catalog import Entry
 from clathra.errors import QueryError
-from clathra.services.figures import curves, maps, parts, points, sections
+from clathra.kinds import horizontal_dimensions
+from clathra.services.figures import curves, maps, parts, points, responses, sections
 from clathra.services.figures.styles import COMPANIONS, shown_variables
 from clathra.services.query import views
 from clathra.services.query.depths import depth_words
 from clathra.services.query.engine import Engine
-from clathra.services.query.overlays import overlays_of
+from clathra.services.query.overlays import Overlays, overlays_of
 from clathra.services.query.requests import Query
 
 MAX_TRACKS = 8
@@ -50,6 +52,7 @@ def render(engine: Engine, entry: Entry, query: Query, form: str) -> bytes:
         for each in (name, *(name + end for end in COMPANIONS))
         if each in view
     ]
+    wanted += [each for each in points.LEVELS if each in view.data_vars and "pick" in view.dims]
     is_curve = view[names[0]].ndim == 1 or query.route == "column"
     most = _CELLS if not is_curve or "cell" in view.dims else _SAMPLES
     cube = engine.select(
@@ -74,6 +77,8 @@ def render(engine: Engine, entry: Entry, query: Query, form: str) -> bytes:
 
 def _chosen(view: xr.Dataset, asked: list[str] | None) -> list[str]:
     views.with_variables(view, asked)
+    if horizontal_dimensions(view) == ("time",) and set(asked or view.data_vars) <= {"lon", "lat"}:
+        return ["lon", "lat"]
     names = list(dict.fromkeys(asked or shown_variables(view)[:_DEFAULT_TRACKS]))
     if not 0 < len(names) <= MAX_TRACKS or any(
         name not in view.data_vars or view[name].dtype.kind not in "fiu" for name in names
@@ -94,14 +99,35 @@ def _draw(
         return sections.draw_section(figure, cube, name, overlays, flat=query.datum == "seafloor")
     if dimensions == {"x", "y"}:
         return maps.draw_map(figure, cube, name)
-    if len(dimensions) == 2:
+    if dimensions & {"cell", "pick", "datum"}:
+        return _draw_scattered(figure, engine, entry, cube, name)
+    if names == ["lon", "lat"]:
+        points.draw_track(figure, cube)
+    elif len(dimensions) == 2:
         sections.draw_traces(figure, cube, name)
     elif dimensions <= {"depth", "sensor_depth", "two_way_time", "z"}:
         curves.draw_tracks(figure, cube, names, overlays_of(engine, entry, cube, name))
-    elif "cell_number" in cube.coords:
-        points.draw_mesh(figure, cube, name, engine.whole(entry.name, entry.version))
     elif dimensions <= {"time", "distance", "offset"}:
         curves.draw_series(figure, cube, names)
+    else:
+        points.draw_points(figure, cube, name)
+    return []
+
+
+def _draw_scattered(
+    figure: Figure, engine: Engine, entry: Entry, cube: xr.Dataset, name: str
+) -> list[str]:
+    level = points.level_of(cube, name)
+    in_one_place = not (np.ptp(cube["lon"].values) or np.ptp(cube["lat"].values))
+    if "cell_number" in cube.coords:
+        points.draw_mesh(figure, cube, name, engine.whole(entry.name, entry.version))
+    elif responses.has_several_channels(cube):
+        responses.draw_responses(figure, cube, name)
+    elif in_one_place and level:
+        column = cube.swap_dims({cube[name].dims[0]: level}).sortby(level)
+        curves.draw_tracks(figure, column, [name], Overlays())
+    elif "cell" in cube.dims and "depth_top" in cube.coords and np.ptp(cube["distance"].values):
+        return points.draw_layers(figure, cube, name)
     else:
         points.draw_points(figure, cube, name)
     return []

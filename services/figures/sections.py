@@ -19,7 +19,6 @@ from clathra.services.query.overlays import (
     Seismic,
 )
 
-_FADED = 0.3
 _OUTLINED = [patheffects.withStroke(linewidth=2.6, foreground="white")]
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
@@ -59,8 +58,10 @@ def draw_section(
         f"{name}_unmasked" in cube
         and (hidden := cube[f"{name}_unmasked"].where(cube[name].isnull())).count()
     ):
-        faded = axes.pcolormesh(*mesh, hidden.values, alpha=_FADED, rasterized=True, **colouring)
-        extra.append(Patch(color=faded.cmap(0.4), alpha=_FADED, label="not resolved"))
+        faded = axes.pcolormesh(
+            *mesh, hidden.values, alpha=parts.FADED, rasterized=True, **colouring
+        )
+        extra.append(Patch(color=faded.cmap(0.4), alpha=parts.FADED, label="not resolved"))
     parts.add_colour_bar(
         axes, axes.pcolormesh(*mesh, values, rasterized=True, **colouring), values, shown
     )
@@ -140,6 +141,10 @@ def _draw_seismic(axes: Axes, seismic: Seismic, seafloor: Array) -> None:
     if strongest and min(seismic.amplitude.shape) > 1:
         shade = np.zeros((*seismic.amplitude.shape, 4))
         shade[..., 3] = 0.55 * np.clip(np.nan_to_num(seismic.amplitude) / strongest, 0, 1)
+        # Shading is interpolated, and must not reach across a stretch without traces.
+        steps = np.diff(seismic.distance)
+        gaps = np.flatnonzero(steps > 10 * np.quantile(steps, 0.75))
+        shade[np.r_[gaps, gaps + 1]] = 0
         x = np.broadcast_to(seismic.distance[:, None], seismic.depth.shape)
         axes.pcolormesh(
             x, seismic.depth + seafloor[:, None], shade, shading="gouraud", rasterized=True

@@ -26,6 +26,7 @@ _LEADING = (
     *(
         "chloride",
         "porosity",
+        "two_way_time",
         "amplitude",
         "electric_amplitude",
         "magnetic_amplitude",
@@ -33,6 +34,9 @@ _LEADING = (
         "seafloor_depth",
     ),
 )
+# These say where or how well the others were measured.
+_TRAILING = ("pressure", "sensor_depth", "flag")
+_DOWNWARDS = ("seafloor_depth", "stability_base", "bsr", "sensor_depth", "two_way_time")
 _UNITS = {
     "1": "",
     "ohm m": "Ω m",
@@ -42,6 +46,9 @@ _UNITS = {
     "mol m-2": "mol/m²",
     "kg/m3": "kg/m³",
     "degree": "°",
+    "degrees_east": "°",
+    "degrees_north": "°",
+    "V/(A m2)": "V/(A m²)",
 }
 _LABELS = {
     "saturation": "saturation of the pore space",
@@ -50,6 +57,8 @@ _LABELS = {
     "column_methane_m3": "methane at 0 °C and 1 atm",
     "stability_base": "base of stability below seafloor",
     "seafloor_depth": "water depth",
+    "electric_amplitude": "electric amplitude",
+    "magnetic_amplitude": "magnetic amplitude",
 }
 
 
@@ -59,6 +68,7 @@ class Style:
     colours: str  # a perceptually uniform Matplotlib map
     logarithmic: bool = False
     from_zero: bool = False
+    downwards: bool = False
 
 
 def style_of(name: Hashable, attributes: Mapping[Any, Any]) -> Style:
@@ -78,7 +88,8 @@ def style_of(name: Hashable, attributes: Mapping[Any, Any]) -> Style:
         "signed|net_", name
     ):
         return Style(label, "magma_r", from_zero=True)
-    return Style(label, {"seafloor_depth": "cividis_r", "amplitude": "gray_r"}.get(name, "viridis"))
+    colours = {"seafloor_depth": "cividis_r", "amplitude": "gray_r"}.get(name, "viridis")
+    return Style(label, colours, downwards=name in _DOWNWARDS)
 
 
 def shown_variables(cube: xr.Dataset) -> list[str]:
@@ -93,7 +104,8 @@ def shown_variables(cube: xr.Dataset) -> list[str]:
     ranks = {
         name: at for at, name in reversed(list(enumerate((*uncertain, *_LEADING, *VOCABULARY))))
     }
-    return sorted(own, key=lambda name: ranks.get(name, len(ranks) + len(VOCABULARY)))
+    last = len(ranks) + len(VOCABULARY)
+    return sorted(own, key=lambda name: (name in _TRAILING, ranks.get(name, last)))
 
 
 def colour_limits(values: Array, style: Style) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from clathra.pipelines.stability_zone import base_quantiles, stability_base
 from clathra.pipelines.uncertainty.draws import Draws
 from clathra.region import Region
 from clathra.services.query.engine import Engine
+from clathra.services.query.parsing import Span
 from clathra.services.query.requests import Query
 
 NEAR = 250.0  # m off the line
@@ -171,20 +172,36 @@ def _seismic(engine: Engine, line: _Line, section: xr.Dataset) -> Seismic | None
     best = _seismic_beside(engine, line)
     if best is None or "seafloor_depth" not in section.coords:
         return None
+    seafloor = section["seafloor_depth"].values
+    if not (known := np.isfinite(seafloor)).any():
+        return None
+    query = Query("area", ["amplitude"], region=line.around, max_points=1_000_000)
+    if is_time := "two_way_time" in engine.view(best).dims:
+        # A record may be far longer than the section is deep, and thinning would blur it.
+        query = replace(query, two_way_time=_times_within(section, seafloor[known]))
     try:
-        traces = engine.select(
-            best, Query("area", ["amplitude"], region=line.around, max_points=1_000_000)
-        )
+        traces = engine.select(best, query)
     except QueryError:
+        return None
+    if not traces["amplitude"].size:
         return None
     distance, first = np.unique(
         line.project(traces["lon"].values, traces["lat"].values)[0], return_index=True
     )
-    water = np.interp(distance, line.distance, section["seafloor_depth"].values)[:, None]
-    is_time = "two_way_time" in traces.dims
+    water = np.interp(distance, line.distance[known], seafloor[known])[:, None]
     depth = (
         (traces["two_way_time"].values / 2 - water / WATER_VELOCITY) * SEDIMENT_VELOCITY
         if is_time
         else traces["z"].values - water
     )
-    return Seismic(best.item["id"], distance, depth, traces["amplitude"].values[first], is_time)
+    # Where the water depth is unknown there is nothing to hang a trace from.
+    hung = np.interp(distance, line.distance, known.astype(float)) >= 0.5
+    amplitude = np.where(hung[:, None], traces["amplitude"].values[first], np.nan)
+    return Seismic(best.item["id"], distance, depth, amplitude, is_time)
+
+
+def _times_within(section: xr.Dataset, seafloor: Array) -> Span:
+    """Return two-way times that hold all the ground of a section."""
+    bottom = float(section["depth_bottom"].values.max())
+    bottom += 0 if section.attrs.get("datum") == "sea_level" else seafloor.max()
+    return 2 * seafloor.min() / WATER_VELOCITY, 2 * bottom / WATER_VELOCITY

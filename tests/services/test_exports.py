@@ -9,9 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import shapely
 import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+
+from clathra.services.query import limits
+
+import samples
+from support import PLACE, degrees, shared
 
 BOX = "175.36,-41.80,175.39,-41.78"
 WORLD = "-180,-90,180,90"
@@ -84,6 +90,53 @@ def test_las(demo, client, project):
         np.testing.assert_allclose(project.open("again")[name], expected[name], atol=1e-8)
 
 
+def test_las_keeps_layers_and_is_ascii(project):
+    table = "depth_top [m],depth_bottom [m],resistivity [ohm m],boron [µM]\n0,1,2,5\n1,10,3,6\n"
+    project.datasets["log"] = {"kind": "log", "files": project.write("a.csv", table), **PLACE}
+    project.build()
+    found = lasio.read(fetch(project.client(), "c/log/profile", "las").decode("ascii"))
+    assert (found["DEPTH_BOTTOM"].tolist(), found.curves["BORON"].unit) == ([1, 10], "uM")
+
+
+def test_a_table_repeats_no_value_along_an_axis_that_it_lacks(demo, client):
+    content = fetch(
+        client, "demo/resistivity/area", "csv", bbox=WORLD, variables="distance_to_data"
+    )
+    expected = demo.open("resistivity")["distance_to_data"]
+    np.testing.assert_allclose(
+        pd.read_csv(io.BytesIO(content))["distance_to_data"], expected.values.ravel(), rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("path", "query", "column"),
+    [
+        ("p1/depth", {"depth": "10/90"}, "depth_bottom"),
+        (
+            "hole/depth",
+            {"depth": "1040/1090", "datum": "sea_level"},
+            "depth_bottom_below_sea_level",
+        ),
+        ("hole-inventory/inventory", {"depth": "10/90"}, "depth_bottom"),
+    ],
+)
+def test_a_table_of_means_or_sums_states_their_depths(client, path, query, column):
+    found = pd.read_csv(io.BytesIO(fetch(client, f"demo/{path}", "csv", **query)))
+    assert set(found[column]) == {float(query["depth"].split("/")[1])}
+
+
+def test_a_map_as_netcdf_has_its_crs(client, tmp_path):
+    (path := tmp_path / "a.nc").write_bytes(fetch(client, "demo/bathymetry/map", "netcdf"))
+    with rasterio.open(f"netcdf:{path}:seafloor_depth") as file:
+        assert file.crs.to_epsg() == 4326
+
+
+def test_export_allows_more_than_a_server(demo, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "RETURNED", 5000)
+    assert demo.run("export", "demo/p1", "-o", tmp_path / "a.nc").exit_code == 0
+    assert demo.client().get("/api/demo/p1/profile").status_code == 413
+
+
 def test_an_inventory_as_csv(client):
     found = pd.read_csv(io.BytesIO(fetch(client, "demo/seeps/inventory", "csv")))
     total = found[found["polygon"].isna()].set_index("quantity").loc["methane_m3"]
@@ -129,6 +182,71 @@ def test_a_figure_of_a_section(demo, figures, name, query):
     assert any(isinstance(each.norm, LogNorm) for each in figure.axes[0].collections)
     for expected in ("Ω m", "seafloor", "stability", "hole", "ynthetic"):
         assert expected in words(figure)
+
+
+def test_seismic_on_a_line_that_leaves_the_volume(project, figures):
+    project.line("p", (0, 0), (1000, 0), lambda east, north, depth: 2)
+    project.products["v"] = {"method": "volume", "input": "p", "spacing": {"horizontal": 100}}
+    traces = np.zeros((60, 1000))
+    traces[:, 700] = 1  # 1.4 s, under 1,000 m of water
+    samples.segy(project.folder / "line.sgy", traces + 1e-3, [0] * 60)
+    ends = [degrees(0, 0), degrees(3000, 0)]
+    project.datasets["seismic"] = {"kind": "seismic", "files": "line.sgy", "line": ends}
+    project.build()
+    fetch(project.client(), "c/v/profile", "png", line=shapely.LineString(ends).wkt)
+    [shade] = [each for each in figures[0].axes[0].collections if np.ndim(each.get_array()) == 3]
+    darkest = shade.get_array()[5, :, 3].argmax()
+    assert shade.get_coordinates()[5, darkest, 1] == pytest.approx(1000 + (0.7 - 2 / 3) * 1700)
+    assert not shade.get_array()[-5, :, 3].any()
+
+
+def test_no_frequency_hides_another(project, figures):
+    file = str(shared("data/soundings/emdata/P5.emdata"))
+    project.datasets["data"] = {"kind": "soundings", "files": file}
+    project.build()
+    fetch(project.client(), "c/data/profile", "png")
+    drawn = np.vstack([each.get_offsets() for each in figures[0].axes[0].collections])
+    np.testing.assert_allclose(
+        np.sort(drawn[:, 1]), np.sort(project.open("data")["magnetic_amplitude"])
+    )
+
+
+def test_one_variable_of_picks_is_drawn_against_their_times(project, figures):
+    file = str(shared("data/seismic/picks/vnmo_raw_RIV6.dat"))
+    project.datasets["picks"] = {"kind": "picks", "files": file, "cdps": [1, 601], **samples.LINE}
+    project.build()
+    picks, client = project.open("picks"), project.client()
+    fetch(client, "c/picks/profile", "png", variables="rms_velocity")
+    assert "Two-way" in figures[0].axes[0].get_ylabel()
+    fetch(client, "c/picks/column", "png", lon=picks["lon"][0].item(), lat=picks["lat"][0].item())
+    expected = picks["rms_velocity"][picks["cdp"] == picks["cdp"][0]]
+    np.testing.assert_allclose(figures[1].axes[0].lines[0].get_xdata(), expected)
+
+
+def test_a_cast_is_drawn_down_and_up(project, figures):
+    file = str(shared("data/series/cnv/Hotin.cnv"))
+    project.datasets["cast"] = {"kind": "cast", "files": file, **PLACE}
+    project.build()
+    fetch(project.client(), "c/cast/profile", "png", variables="temperature")
+    cast, down = project.open("cast"), figures[0].axes[0].lines[1]
+    np.testing.assert_allclose(down.get_xdata(), cast["temperature"][cast["upcast"] == 0])
+
+
+def test_a_track_across_180_degrees_is_drawn_in_one_piece(project, figures):
+    rows = (f"2020-01-01T00:00:0{at}Z,{lon},-40" for at, lon in enumerate((179.9999, -179.9999)))
+    file = project.write("track.csv", "\n".join(["time,lon,lat", *rows]))
+    project.datasets["track"] = {"kind": "series", "files": file}
+    project.build()
+    fetch(project.client(), "c/track/series", "png")
+    assert figures[0].axes[0].lines[0].get_xdata() == pytest.approx([179.9999, 180.0001])
+
+
+def test_the_cells_of_a_layered_model_have_their_true_size(demo, figures):
+    fetch(demo.client(), "demo/p3-model/profile", "png")
+    cells, model = figures[0].axes[0].collections[0], demo.open("p3-model")
+    heights = [np.ptp(each.vertices[:, 1]) for each in cells.get_paths()]
+    np.testing.assert_allclose(heights, model["depth_bottom"] - model["depth_top"])
+    assert ((cells.get_alpha() < 1) == (model["depth"] > model["investigation_depth"])).all()
 
 
 def routes(entry):

@@ -1,0 +1,48 @@
+"""CSEM data against offset. On a pseudosection, one frequency would hide the others."""
+
+import itertools
+
+import numpy as np
+import xarray as xr
+from matplotlib import colors
+from matplotlib.figure import Figure
+
+from clathra.services.figures import parts
+
+
+def has_several_channels(cube: xr.Dataset) -> bool:
+    names = ("frequency", "component")
+    return all(name in cube.coords for name in names) and any(
+        np.unique(cube[name].values).size > 1 for name in names
+    )
+
+
+def draw_responses(figure: Figure, cube: xr.Dataset, name: str) -> None:
+    figure.set_size_inches(8, 5)
+    axes, frequency = figure.subplots(), cube["frequency"].values
+    scale = colors.LogNorm(np.nanmin(frequency) / 1.2, np.nanmax(frequency) * 1.2)
+    components = np.unique(cube["component"].values)
+    for component, marker in zip(components, itertools.cycle("os^vDP")):
+        rows = cube["component"].values == component
+        drawn = axes.scatter(
+            cube["offset"].values[rows],
+            cube[name].values[rows],
+            10,
+            frequency[rows],
+            marker=marker,
+            norm=scale,
+            linewidths=0,
+            rasterized=True,
+        )
+        axes.plot([], [], marker, color="0.4", markersize=4, label=parts.literal(component))
+    bar = figure.colorbar(drawn, label=parts.label(cube, "frequency"))
+    bar.minorticks_off()
+    distinct = np.unique(frequency[np.isfinite(frequency)])
+    ticks = distinct[:: distinct.size // 12 + 1]
+    bar.set_ticks(ticks.tolist(), labels=[f"{each:.3g}" for each in ticks])
+    if parts.style(cube, name).logarithmic and (cube[name] > 0).any():
+        axes.set_yscale("log")
+    axes.set(xlabel=parts.label(cube, "offset"), ylabel=parts.label(cube, name))
+    axes.grid(color="0.9", linewidth=0.5)
+    axes.set_axisbelow(True)
+    axes.legend(frameon=False)
