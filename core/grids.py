@@ -72,18 +72,30 @@ def outline(grid: xr.Dataset) -> shapely.Polygon:
 def in_degrees(shape: shapely.Geometry, grid: xr.Dataset) -> shapely.Geometry:
     """Return a polygon of the grid's CRS in longitudes that run on past 180 degrees."""
     middle = float(grid["lon"][grid.sizes["y"] // 2, grid.sizes["x"] // 2])
+    polygons = []
+    parts = shapely.get_parts(shapely.get_parts(shape.segmentize(shape.length / 200)))
+    for part in parts[shapely.area(parts) > 0]:
+        outer, *holes = (_ring_in_degrees(ring, grid, middle) for ring in shapely.get_rings(part))
+        polygons.append(outer - shapely.union_all(holes) if holes else outer)
+    return polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
 
-    def move(points: Array) -> Array:
-        lon, lat = transform(grid.attrs["crs"], 4326, *points.T)
-        return np.column_stack([middle + wrap_longitude(lon - middle), np.clip(lat, -90, 90)])
 
-    return shapely.transform(shape.segmentize(shape.length / 200), move)
+def _ring_in_degrees(ring: shapely.LinearRing, grid: xr.Dataset, middle: float) -> shapely.Geometry:
+    """Follow a ring step by step, since it may span the world or circle a pole."""
+    lon, lat = transform(grid.attrs["crs"], 4326, *shapely.get_coordinates(ring).T)
+    lon, lat = np.unwrap(lon, period=360), np.clip(lat, -90, 90)
+    if abs(lon[-1] - lon[0]) > 180:
+        lon, lat = np.r_[lon, lon[-1], lon[0]], np.r_[lat, [np.copysign(90, lat.mean())] * 2]
+    lon += 360 * np.round((middle - (lon.min() + lon.max()) / 2) / 360)
+    return shapely.make_valid(shapely.Polygon(np.column_stack([lon, lat])), method="structure")
 
 
 def footprint_text(shape: shapely.Geometry, grid: xr.Dataset) -> str:
     """Return a polygon of the grid's CRS as the WKT that the `footprint` attribute holds."""
     degrees = shapely.make_valid(in_degrees(shape, grid), method="structure").simplify(1e-6)
-    return str(shapely.to_wkt(shapely.orient_polygons(cut_at_antimeridian(degrees)), 7))
+    if not (cut := cut_at_antimeridian(degrees)).is_valid:  # the ends of a world-wide grid meet
+        cut = shapely.union_all(shapely.get_parts(cut))
+    return str(shapely.to_wkt(shapely.orient_polygons(cut), 7))
 
 
 def share_inside(grid: xr.Dataset, region: Region) -> Array:
@@ -136,7 +148,13 @@ def _in_cells(grid: xr.Dataset, region: Region) -> shapely.Geometry | None:
         return None
 
     def moved(points: Array) -> Array:
-        return np.column_stack(grid_positions(grid, *points.T)) + 0.5
+        rows, columns = grid_positions(grid, *points.T)
+        if is_geographic(grid.attrs["crs"]):
+            # An outline must not jump where the two ends of a world-wide grid meet.
+            width = cell_size(grid)[1]
+            expected = (points[:, 0] - around.centroid.x) / width + grid.sizes["x"] / 2
+            columns += np.round((expected - columns) * width / 360) * 360 / width
+        return np.column_stack([rows, columns]) + 0.5
 
     polygons = shapely.multipolygons([part for part in shapely.get_parts(nearby) if part.area])
     return shapely.make_valid(shapely.transform(polygons.segmentize(_EDGE_STEP), moved))

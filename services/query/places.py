@@ -14,6 +14,7 @@ from clathra.vocabulary import attributes
 
 _MOST_LINE_POINTS = 100_000
 _MAP_CELLS = 250_000
+_ROUNDING = 1e-6  # of a cell
 _ON_GRID = {"long_name": "whether the grid reaches here"}
 
 
@@ -90,20 +91,19 @@ def _sampled(grid: xr.Dataset, lon: Array, lat: Array, dimensions: tuple[str, ..
 
 def _cell_metres(grid: xr.Dataset) -> float:
     height, width = cell_size(grid)
-    if not grid["x"].attrs.get("units", "").startswith("degree"):
+    if not _is_in_degrees(grid):
         return min(height, width)
     narrowing = max(np.cos(np.radians(float(grid["y"].mean()))), 0.05)
     return float(111_000 * min(height, width * narrowing))
 
 
 def _grid_cells(grid: xr.Dataset, lon: Array, lat: Array) -> tuple[Array, Array, Array]:
-    rows, columns = (np.floor(each + 0.5) for each in grid_positions(grid, lon, lat))
-    held = (rows >= 0) & (rows < grid.sizes["y"]) & (columns >= 0) & (columns < grid.sizes["x"])
-    rows, columns = (
-        np.where(each > 0, np.minimum(each, grid.sizes[name] - 1), 0).astype(int)
-        for each, name in ((rows, "y"), (columns, "x"))
-    )
-    return rows, columns, held
+    rows, columns = grid_positions(grid, lon, lat)
+    held, cells = np.ones(rows.shape, bool), []
+    for each, size in ((rows + 0.5, grid.sizes["y"]), (columns + 0.5, grid.sizes["x"])):
+        held &= (each >= -_ROUNDING) & (each <= size + _ROUNDING)
+        cells.append(np.where(each > 0, np.minimum(each, size - 1), 0).astype(int))
+    return cells[0], cells[1], held
 
 
 def inside(cube: xr.Dataset, region: Region) -> xr.Dataset:
@@ -120,7 +120,30 @@ def inside(cube: xr.Dataset, region: Region) -> xr.Dataset:
     rows, columns = (np.flatnonzero(held.any(axis=axis)) for axis in (1, 0))
     y, x = (slice(each[0], each[-1] + 1) if each.size else slice(0, 0) for each in (rows, columns))
     described = {"long_name": "whether the cell's centre is in the area"}
-    return cube.isel(y=y, x=x).assign_coords(inside=(across, held[y, x], described))
+    if (run := _across_the_seam(cube, columns)) is None:
+        return cube.isel(y=y, x=x).assign_coords(inside=(across, held[y, x], described))
+    turned, axis = run
+    return cube.isel(y=y, x=turned).assign_coords(
+        x=("x", axis, cube["x"].attrs), inside=(across, held[y, turned], described)
+    )
+
+
+def _across_the_seam(grid: xr.Dataset, columns: Array) -> tuple[Array, Array] | None:
+    """Return columns that run on where a world-wide grid's ends meet, if fewer, and their x."""
+    width = cell_size(grid)[1]
+    if columns.size < 2 or not _is_in_degrees(grid):
+        return None
+    around = round(360 / width)
+    widest = np.diff(columns).argmax()
+    run = np.arange(columns[widest + 1], columns[widest] + around + 1)
+    is_closed = around <= grid.sizes["x"] and abs(around * width - 360) < width / 1000
+    if not is_closed or run.size > columns[-1] - columns[0] or run.size >= around:
+        return None
+    return run % around, grid["x"].values[run % around] + 360 * (run // around)
+
+
+def _is_in_degrees(grid: xr.Dataset) -> bool:
+    return str(grid.variables["x"].attrs.get("units", "")).startswith("degree")
 
 
 def column_at(cube: xr.Dataset, lon: float, lat: float, reach: float) -> xr.Dataset:
