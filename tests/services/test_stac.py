@@ -184,3 +184,9 @@ def test_a_bad_search(server, query, status, detail):
     reply = requests.get(f"{server}/stac/search", query)
     assert reply.status_code in (status if isinstance(status, tuple) else [status])
     assert detail in reply.json()["detail"]
+
+
+@pytest.mark.parametrize(("body", "media_type"), [("[]", "application/json"), ("{}", "text/plain")])
+def test_a_posted_search_that_is_no_json_object(client, body, media_type):
+    reply = client.post("/stac/search", content=body, headers={"Content-Type": media_type})
+    assert (reply.status_code, "JSON object" in reply.text) == (400, True)

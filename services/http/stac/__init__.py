@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 from stac_fastapi.api.app import StacApi
 from stac_fastapi.api.models import (
     ItemCollectionUri,
@@ -37,6 +37,14 @@ _SETTINGS = ApiSettings.model_construct(
 
 
 class _PostedSearch(BaseSearchPostRequest):
+    @model_validator(mode="before")
+    @classmethod
+    def _an_object(cls, body: Any) -> Any:
+        """The library's own checks take that for granted."""
+        if not isinstance(body, dict):
+            raise ValueError("post a JSON object, with Content-Type: application/json")
+        return body
+
     @field_validator("collections", "ids", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
