@@ -120,7 +120,7 @@ def _draw(
     axes.grid(color="0.9", linewidth=0.5)
     (axes.set_ymargin if upright else axes.set_xmargin)(0.01)
     if parts.style(cube, name).logarithmic and (cube[name] > 0).any():
-        (axes.set_xscale if upright else axes.set_yscale)("log")
+        (axes.set_xscale if upright else axes.set_yscale)("log", nonpositive="mask")
         parts.plain_log_ticks(
             axes.xaxis if upright else axes.yaxis,
             *(axes.get_xlim() if upright else axes.get_ylim()),
@@ -132,8 +132,10 @@ def _breaks(cube: xr.Dataset, along: str, positions: Array, rows: Array) -> Arra
     if "thinned_from" not in cube.attrs and along == "depth" and "depth_top" in cube.coords:
         apart = cube["depth_top"].values[rows[1:]] > cube["depth_bottom"].values[rows[:-1]] + 1e-6
         return np.flatnonzero(apart) + 1
-    steps = np.diff(positions).astype(float)
-    return np.flatnonzero(steps > 20 * np.quantile(steps, 0.75)) + 1 if steps.size else rows[:0]
+    if "thinned_from" not in cube.attrs and along == "distance" and "distance_end" in cube.coords:
+        apart = cube["distance_start"].values[1:] > cube["distance_end"].values[:-1] + 1e-6
+        return np.flatnonzero(apart) + 1
+    return parts.wide_gaps(positions)
 
 
 def _add_legend(figure: Figure) -> None:

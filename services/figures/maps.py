@@ -26,7 +26,7 @@ def draw_map(figure: Figure, cube: xr.Dataset, name: str) -> list[str]:
     parts.add_colour_bar(axes, drawn, values, shown)
     axes.set(aspect=aspect, facecolor=parts.NO_DATA)
     if in_degrees:
-        parts.in_degrees(axes, y.mean())
+        parts.in_degrees(axes, y.mean(), int(np.clip(6 * np.ptp(x) / np.ptp(y) / aspect, 2, 5)))
     else:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(lambda metres, _: f"{metres / 1000:.10g}")

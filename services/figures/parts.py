@@ -65,9 +65,9 @@ def plain_log_ticks(axis: Any, low: float, high: float) -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def in_degrees(axes: Axes, lat: float) -> None:
+def in_degrees(axes: Axes, lat: float, ticks: int = 5) -> None:
     """Make a map true to scale. Its longitudes may run on past 180 degrees."""
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(lambda lon, _: f"{round(180 - (180 - lon) % 360, 8):.10g}")
     axes.yaxis.set_major_formatter(lambda lat, _: f"{round(lat, 8):.10g}")
     axes.set(aspect=stretch_at(lat), xlabel="Longitude (°)", ylabel="Latitude (°)")
@@ -85,6 +85,19 @@ def cell_edges(cube: xr.Dataset, name: str, ends: tuple[str, str] = ("", "")) ->
         return np.asarray(centres[0] + np.array([-0.5, 0.5]) * cube[name].attrs.get("step", 1))
     padded = np.pad(centres, 1, "reflect", reflect_type="odd")
     return np.asarray((padded[:-1] + padded[1:]) / 2)
+
+
+def with_blank_gaps(starts: Array, ends: Array, values: Array) -> tuple[Array, Array]:
+    """Return the edges and values of columns, with an empty one wherever they do not meet."""
+    gaps = np.flatnonzero(starts[1:] > ends[:-1] + 1e-6) + 1
+    edges = np.append(np.insert(starts, gaps, ends[gaps - 1]), ends[-1])
+    return edges, np.insert(values.astype(float), gaps, np.nan, axis=0) if gaps.size else values
+
+
+def wide_gaps(positions: Array) -> Array:
+    """Return each position that follows a step far longer than the usual ones."""
+    steps = np.diff(positions).astype(float)
+    return np.flatnonzero(steps > 20 * np.quantile(steps, 0.75) if steps.size else []) + 1
 
 
 def along_line(axes: Axes, span: float) -> None:

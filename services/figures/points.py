@@ -69,7 +69,8 @@ def draw_layers(figure: Figure, cube: xr.Dataset, name: str) -> list[str]:
     top, bottom = cube["depth_top"].values, cube["depth_bottom"].values
     faded = np.zeros(values.size, bool)
     if "investigation_depth" in cube.coords:
-        faded |= cube["depth"].values > cube["investigation_depth"].values
+        below = cube["depth"] - (cube["seafloor_depth"] if "datum" in cube.attrs else 0)
+        faded |= (below > cube["investigation_depth"]).values
     corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)])
     drawn = PolyCollection(
         list(corners.transpose(2, 0, 1)),

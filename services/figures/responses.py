@@ -39,7 +39,7 @@ def draw_responses(figure: Figure, cube: xr.Dataset, name: str) -> None:
     bar.minorticks_off()
     distinct = np.unique(frequency[np.isfinite(frequency)])
     ticks = distinct[:: distinct.size // 12 + 1]
-    bar.set_ticks(ticks.tolist(), labels=[f"{each:.3g}" for each in ticks])
+    bar.set_ticks(ticks.tolist(), labels=[f"{each:.4g}" for each in ticks])
     if parts.style(cube, name).logarithmic and (cube[name] > 0).any():
         axes.set_yscale("log")
     axes.set(xlabel=parts.label(cube, "offset"), ylabel=parts.label(cube, name))

@@ -29,7 +29,8 @@ def draw_section(
     """Draw the cells under the real seafloor, unless `flat`. Return remarks for the caption."""
     figure.set_size_inches(9, 4.4)
     axes, distance = figure.subplots(), cube["distance"].values
-    x = parts.cell_edges(cube, "distance", ("distance_start", "distance_end"))
+    columns = (cube["distance_start"].values, cube["distance_end"].values)
+    x, values = parts.with_blank_gaps(*columns, cube[name].transpose("distance", "depth").values)
     depth = parts.cell_edges(cube, "depth", ("depth_top", "depth_bottom"))
     known = (
         np.isfinite(cube["seafloor_depth"].values)
@@ -50,7 +51,7 @@ def draw_section(
         + (0 if cube.attrs.get("datum") == "sea_level" else seafloor(x)[:, None])
         + 0 * x[:, None]
     )
-    shown, values = parts.style(cube, name), cube[name].transpose("distance", "depth").values
+    shown = parts.style(cube, name)
     colouring, extra = parts.colouring(values, shown), []
     mesh = (np.broadcast_to(x[:, None], levels.shape), levels)
     axes.set_facecolor(parts.NO_DATA)
@@ -58,9 +59,8 @@ def draw_section(
         f"{name}_unmasked" in cube
         and (hidden := cube[f"{name}_unmasked"].where(cube[name].isnull())).count()
     ):
-        faded = axes.pcolormesh(
-            *mesh, hidden.values, alpha=parts.FADED, rasterized=True, **colouring
-        )
+        unresolved = parts.with_blank_gaps(*columns, hidden.values)[1]
+        faded = axes.pcolormesh(*mesh, unresolved, alpha=parts.FADED, rasterized=True, **colouring)
         extra.append(Patch(color=faded.cmap(0.4), alpha=parts.FADED, label="not resolved"))
     parts.add_colour_bar(
         axes, axes.pcolormesh(*mesh, values, rasterized=True, **colouring), values, shown
@@ -71,10 +71,14 @@ def draw_section(
     if overlays.seismic:
         _draw_seismic(axes, overlays.seismic, seafloor(overlays.seismic.distance))
     if hung:
-        axes.fill_between(x, top, seafloor(x), color=parts.WATER, linewidth=0, zorder=2)
-        axes.plot(x, seafloor(x), color="black", linewidth=1, label="seafloor")
+        # The seafloor is drawn only beside columns that have one.
+        sounded = parts.with_blank_gaps(*columns, known)[1] == 1
+        floor = np.where(np.r_[sounded, False] | np.r_[False, sounded], seafloor(x), np.nan)
+        axes.fill_between(x, top, floor, color=parts.WATER, linewidth=0, zorder=2)
+        axes.plot(x, floor, color="black", linewidth=1, label="seafloor")
     if overlays.base is not None:
-        _draw_base(axes, distance, overlays.base + seafloor(distance), levels.max())
+        base = np.where(known | (not hung), overlays.base + seafloor(distance), np.nan)
+        _draw_base(axes, distance, base, levels.max())
     for hole in overlays.holes:
         _draw_hole(axes, hole, float(seafloor(hole.distance)), np.ptp(x), colouring)
     axes.set(
@@ -142,9 +146,8 @@ def _draw_seismic(axes: Axes, seismic: Seismic, seafloor: Array) -> None:
         shade = np.zeros((*seismic.amplitude.shape, 4))
         shade[..., 3] = 0.55 * np.clip(np.nan_to_num(seismic.amplitude) / strongest, 0, 1)
         # Shading is interpolated, and must not reach across a stretch without traces.
-        steps = np.diff(seismic.distance)
-        gaps = np.flatnonzero(steps > 10 * np.quantile(steps, 0.75))
-        shade[np.r_[gaps, gaps + 1]] = 0
+        gaps = parts.wide_gaps(seismic.distance)
+        shade[np.r_[gaps - 1, gaps]] = 0
         x = np.broadcast_to(seismic.distance[:, None], seismic.depth.shape)
         axes.pcolormesh(
             x, seismic.depth + seafloor[:, None], shade, shading="gouraud", rasterized=True
@@ -185,6 +188,14 @@ def _remarks(overlays: Overlays, length: float, height: float, axes: Axes) -> li
     return remarks
 
 
+def _trace_bounds(cube: xr.Dataset, across: str) -> tuple[Array, Array]:
+    """A trace reaches half way to its neighbours, and not into a wide gap."""
+    edges, centres = parts.cell_edges(cube, across), cube[across].values
+    starts, ends, gaps = edges[:-1].copy(), edges[1:].copy(), parts.wide_gaps(centres)
+    starts[gaps], ends[gaps - 1] = centres[gaps], centres[gaps - 1]
+    return starts, ends
+
+
 def draw_traces(figure: Figure, cube: xr.Dataset, name: str) -> None:
     """Draw two dimensions that are not a section's: a seismic line, or stations by offset."""
     figure.set_size_inches(9, 4.4)
@@ -200,9 +211,10 @@ def draw_traces(figure: Figure, cube: xr.Dataset, name: str) -> None:
         if "distance" in cube.coords and cube["distance"].dims == (along,)
         else str(along)
     )
-    edges = (parts.cell_edges(cube, each) for each in (across, str(down)))
+    x, values = parts.with_blank_gaps(*_trace_bounds(cube, across), values)
+    y = parts.cell_edges(cube, str(down))
     parts.add_colour_bar(
-        axes, axes.pcolormesh(*edges, values.T, rasterized=True, **colouring), values, shown
+        axes, axes.pcolormesh(x, y, values.T, rasterized=True, **colouring), values, shown
     )
     axes.set(xlabel=parts.label(cube, across), ylabel=parts.label(cube, down))
     axes.invert_yaxis()

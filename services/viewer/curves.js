@@ -24,6 +24,11 @@ function stations({ coords, attrs }, along) {
       return [[top.data[row], row], [bottom.data[row], row], ...gap];
     });
   }
+  if (coords.upcast) {
+    // A cast is stored in order of depth, and one line would zigzag between its two ways.
+    const way = (isUp) => positions.flatMap((each, row) => (Boolean(coords.upcast.data[row]) === isUp ? [[each, row]] : []));
+    return [...way(false), [positions.at(-1), null], ...way(true)];
+  }
   const numbers = along === "time" ? positions.map(Date.parse) : positions;
   const steps = numbers.slice(1).map((each, at) => each - numbers[at]);
   const longest = 20 * Float64Array.from(steps).sort()[Math.floor(steps.length * 0.75)] || Infinity;

@@ -200,6 +200,24 @@ def test_seismic_on_a_line_that_leaves_the_volume(project, figures):
     assert not shade.get_array()[-5, :, 3].any()
 
 
+def test_a_section_shows_nothing_where_nothing_is_known(demo, figures):
+    ends = shapely.union_all(
+        [shapely.box(west, -42, west + 0.01, -41) for west in (175.35, 175.41)]
+    )
+    fetch(demo.client(), "demo/p1/area", "png", polygon=ends.wkt)
+    cells = figures[0].axes[0].collections[0]
+    widths = np.diff(cells.get_coordinates()[:, 0, 0])
+    np.testing.assert_allclose(widths[cells.get_array().count(axis=1) > 0], 50)
+    fetch(
+        demo.client(),
+        "demo/resistivity/profile",
+        "png",
+        line="LINESTRING(175.4 -41.79,175.6 -41.79)",
+    )
+    for line in figures[1].axes[0].lines[:2]:  # the seafloor, and the base of stability
+        assert np.isnan(line.get_ydata()[[0, -1]]).tolist() == [False, True]
+
+
 def test_no_frequency_hides_another(project, figures):
     file = str(shared("data/soundings/emdata/P5.emdata"))
     project.datasets["data"] = {"kind": "soundings", "files": file}
