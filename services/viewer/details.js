@@ -95,7 +95,8 @@ export function downloads(about, questions) {
   const save = (link) => download(link).then(() => fill(failure), (error) => fill(failure, problem(error)));
   const rows = questions.map((question) => {
     const [label, formats] = OFFERS[question.shape];
-    const buttons = formats.map((each) => button(FORMATS[each], () => save(url(question, each))));
+    const offered = formats.filter((each) => each !== "las" || about.kind !== "cast");
+    const buttons = offered.map((each) => button(FORMATS[each], () => save(url(question, each))));
     return element("div", { className: "row", id: `save-${question.shape}` }, `${label}:`, buttons);
   });
   const curl = `curl ${hasToken() ? '-H "Authorization: Bearer $CLATHRA_TOKEN" ' : ""}`;
