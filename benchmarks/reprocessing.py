@@ -97,9 +97,7 @@ def verify_rate() -> str:
 
 
 if __name__ == "__main__":
-    print(
-        "| Layout | Run | Build, s | Idle, s | Share | Adding to 10, s | To 1,000, s | Ratio |"
-    )
+    print("| Layout | Run | Build, s | Idle, s | Share | Adding to 10, s | To 1,000, s | Ratio |")
     for cruises in (1, 100):
         with tempfile.TemporaryDirectory() as scratch:
             small, large = Path(scratch, "small"), Path(scratch, "large")
