@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import orjson
 
@@ -13,11 +14,18 @@ from clathra.catalog.stac import CUBE
 from clathra.catalog.storage import Storage
 
 
-def digests(storage: Storage, folder: str, paths: Iterable[str]) -> dict[str, str | None]:
-    """Return each file's digest by its path in a version's folder; None if it is missing."""
+def digests(
+    storage: Storage, folder: str, paths: Iterable[str], *, strict: bool = True
+) -> dict[str, str | None]:
+    """Return each file's digest by its path in a version's folder; None if it is missing.
+
+    Unless `strict`, so is one that the disk cannot read.
+    """
 
     def digest(path: str) -> tuple[str, str | None]:
-        content = storage.read(f"{folder}/{path}")
+        content = None
+        with suppress(*[OSError] * (not strict)):
+            content = storage.read(f"{folder}/{path}")
         return path, None if content is None else hashlib.sha256(content).hexdigest()
 
     with ThreadPoolExecutor(min(2 * (os.cpu_count() or 1), 16)) as pool:

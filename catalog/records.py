@@ -119,9 +119,11 @@ class Entry:
         return bool(self.item["properties"].get("deprecated"))
 
     def check(self) -> None:
-        """Raise ValueError, TypeError or LookupError if it lacks what the indexes are made of."""
+        """Raise ValueError, TypeError or LookupError if it lacks what indexes and gc go by."""
         if len([float(each) for each in self.outline()["bbox"]]) != 4 or not self.period()[0]:
             raise ValueError("its box or its time is not whole")
+        datetime.fromisoformat(self.item["properties"]["created"])
+        dict(self.recipe.get("sources", {}))
 
     def period(self) -> list[str]:
         """Return when the data begin and end, or else the cruise."""

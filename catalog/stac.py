@@ -143,6 +143,16 @@ def place_item(
     }
 
 
+def fixed_part(item: dict[str, Any]) -> dict[str, Any]:
+    """Return what the current Item shares with its version's own. A repair renews `created`."""
+    passing = (*_FROM_CRUISE, "created", "deprecated")
+    return {
+        "place": [item.get("geometry"), item["bbox"]],
+        "properties": {key: each for key, each in item["properties"].items() if key not in passing},
+        "assets": {key: each | {"href": None} for key, each in item["assets"].items()},
+    }
+
+
 def _link(relation: str, href: str, media_type: str, title: str | None = None) -> dict[str, str]:
     return {"rel": relation, "href": href, "type": media_type} | ({"title": title} if title else {})
 

@@ -23,7 +23,7 @@ from clathra.catalog.cubes import REPAIR, read_cube
 from clathra.catalog.intake_file import intake_catalog
 from clathra.catalog.records import VERSION, Cruise, Entry
 from clathra.catalog.storage import ITEM, open_storage
-from clathra.errors import NotFoundError, StoreError, suggest
+from clathra.errors import DamageError, NotFoundError, StoreError, suggest
 from clathra.schema import is_name
 
 STAMP = ".stamp"
@@ -53,7 +53,7 @@ class Store:
             return entry
         if version and (kept := self._kept(name)):
             raise NotFoundError(f"'{name}' has no version '{version}'", suggest(version, kept))
-        if (last := self._item(name, None)) and last.withdrawn:
+        if (last := self.last(name)) and last.withdrawn:
             cause = f"'{name}' was removed from its manifest, and is withdrawn"
             raise NotFoundError(cause, f"Put it back, or ask for its version {last.version}")
         names = self.names()
@@ -88,9 +88,13 @@ class Store:
 
     def readable(self, name: str, version: str | None = None) -> Entry | None:
         """Return what `find` does, but None for a damaged item too."""
-        with suppress(StoreError):
+        with suppress(DamageError):
             return self.find(name, version)
         return None
+
+    def last(self, name: str) -> Entry | None:
+        """Return a dataset's current or withdrawn item."""
+        return self._item(name, None)
 
     def cruise_ids(self) -> list[str]:
         return [child for child in self.storage.children("") if is_name(child)]
@@ -172,17 +176,17 @@ class Store:
     def _documents(self, keys: list[str], strict: bool) -> list[dict[str, Any]]:
         found = []
         for key, content in zip(keys, self.storage.read_all(keys), strict=True):
-            with suppress(*[StoreError] * (not strict)):
+            with suppress(*[DamageError] * (not strict)):
                 found.append(self._parsed(key, content))
         return [each for each in found if each]
 
     def _parsed(self, key: str, content: bytes | None) -> dict[str, Any] | None:
         try:
             document = None if content is None else dict(orjson.loads(content))
-            if document is not None and key.endswith(ITEM):
-                Entry(document).check()
+            if document is not None:
+                _check(key, document)
         except (ValueError, TypeError, LookupError) as error:
-            raise StoreError(f"The file is damaged: {error}", REPAIR, self._place(key)) from error
+            raise DamageError(f"The file is damaged: {error}", REPAIR, self._place(key)) from error
         return document
 
     def _check_format(self, creating: bool) -> None:
@@ -207,6 +211,18 @@ class Store:
 
     def _place(self, key: str) -> str:
         return f"{self.storage.location}/{key}"
+
+
+def _check(key: str, document: dict[str, Any]) -> None:
+    """A changed letter leaves valid JSON, so a document must also say where it lies."""
+    if key.endswith(ITEM):
+        (entry := Entry(document)).check()
+        if key not in (f"{entry.name}/{ITEM}", f"{entry.name}/{entry.version}/{ITEM}"):
+            raise ValueError("it names another dataset or version")
+    elif key.endswith("/definition.json"):
+        cruise = Cruise.model_validate(document["cruise"])
+        if key != f"{cruise.id}/definition.json":
+            raise ValueError("it names another cruise")
 
 
 def _is_dataset(name: str) -> bool:

@@ -2,7 +2,7 @@
 
 import hashlib
 import posixpath
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from clathra.catalog.journal import DAMAGED, Journal
 from clathra.catalog.records import VERSION, Entry, version_of
 from clathra.catalog.storage import ITEM
 from clathra.catalog.store import Store
+from clathra.errors import DamageError
 
 _TYPES = {
     "catalog.json": pystac.STACObjectType.CATALOG,
@@ -46,11 +47,17 @@ def versions_of(store: Store, names: Sequence[str]) -> list[str]:
 
 
 def verify(
-    store: Store, names: Sequence[str], on_version: Callable[[int, int], None]
+    store: Store,
+    names: Sequence[str],
+    defined: Collection[str],
+    on_version: Callable[[int, int], None],
 ) -> list[Damage]:
-    """Check the named datasets and the indexes. `on_version` gets the count done, and of all."""
+    """Check the named datasets and the indexes.
+
+    `defined` are the cruises with sound settings. `on_version` gets the count done, and of all.
+    """
     checker, versions = _Checker(store), versions_of(store, names)
-    found = [*checker.indexes(), *(each for name in names for each in checker.current(name))]
+    found = [*checker.indexes(defined), *(each for name in names for each in checker.current(name))]
     for done, folder in enumerate(versions, 1):
         found += [Damage(file, problem, folder) for file, problem in checker.version(folder)]
         found += checker.links(f"{folder}/{ITEM}")
@@ -76,11 +83,8 @@ class _Checker:
         # Only the core schemas ship with pystac, and nothing may be fetched.
         self._validator = JsonSchemaSTACValidator(allow_list=[])
 
-    def indexes(self) -> Iterator[Damage]:
-        stamp, defined = (
-            self._store.stamp(),
-            {each["cruise"]["id"] for each in self._store.definitions(strict=False)},
-        )
+    def indexes(self, defined: Collection[str]) -> Iterator[Damage]:
+        stamp = self._store.stamp()
         for cruise in self._store.cruise_ids():
             if cruise not in defined and self._store.folders(cruise):
                 yield Damage(f"{cruise}/definition.json", "missing or unreadable")
@@ -104,8 +108,28 @@ class _Checker:
             return False
 
     def current(self, name: str) -> Iterator[Damage]:
-        if self._storage.size(key := f"{name}/{ITEM}") is not None:
-            yield from self._document(key)
+        if self._storage.size(key := f"{name}/{ITEM}") is None:
+            return
+        found = list(self._document(key))
+        yield from found or self._against_its_version(name)
+
+    def _against_its_version(self, name: str) -> Iterator[Damage]:
+        """Items have no checksum, and either may be the changed one, so both are made again."""
+        key = f"{name}/{ITEM}"
+        try:
+            current = self._store.last(name)
+        except DamageError as error:
+            yield Damage(key, error.cause)
+            return
+        if current is None:
+            return
+        folder, own = f"{name}/{current.version}", self._store.readable(name, current.version)
+        if own is None or self._invalid(f"{folder}/{ITEM}"):
+            return  # reported with the version
+        if stac.fixed_part(current.item) != stac.fixed_part(own.item):
+            yield Damage(key, f"differs from {folder}/{ITEM}", folder)
+        elif current.item["assets"].get("data", {}).get("href") != f"./{own.version}/{stac.CUBE}":
+            yield Damage(key, "does not lead to its cube")
 
     def _document(self, key: str) -> Iterator[Damage]:
         if problem := self._invalid(key):
@@ -145,6 +169,8 @@ class _Checker:
             yield key, problem or "not an item of Clathra's"
         elif version_of(entry.properties.get("clathra:recipe", {})) != version:
             yield key, "its recipe is not the one that the version is named after"
+        elif entry.item["assets"].get("data", {}).get("href") != f"./{stac.CUBE}":
+            yield key, "does not lead to its cube"
         else:
             yield from self._cube(folder, entry)
 
@@ -155,9 +181,9 @@ class _Checker:
             yield f"{folder}/{stac.CHECKSUMS}", "missing or changed"
             return
         expected = checksums.from_text(listed)
-        found = checksums.digests(self._storage, folder, expected)
+        found = checksums.digests(self._storage, folder, expected, strict=False)
         wrong = {
-            path: "changed" if each else "missing"
+            path: "changed" if each else "missing or unreadable"
             for path, each in found.items()
             if each != expected[path]
         }

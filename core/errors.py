@@ -66,6 +66,10 @@ class StoreError(ClathraError):
     """The store is missing, damaged, unwritable or too new."""
 
 
+class DamageError(StoreError):
+    """A file of the store is there, but is not what was written. Asking again will not help."""
+
+
 class ClusterError(ClathraError):
     """A Dask cluster cannot be reached or used."""
 

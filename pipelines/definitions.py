@@ -2,10 +2,12 @@
 
 import functools
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, create_model
+from pydantic import BeforeValidator, Field, ValidationError, create_model
 
+from clathra.catalog import Store
 from clathra.catalog.records import Cruise
 from clathra.errors import suggest
 from clathra.ingest.manifest import Labels, Manifest, split_labels
@@ -39,6 +41,22 @@ class Definition(Settings):
     datasets: dict[str, Labels]
     products: dict[str, Product]
     parts: dict[str, Parts] = {}
+
+
+def sound_definitions(store: Store) -> dict[str, Definition]:
+    """Pass over damaged ones: ingest replaces them, and products that need them fail by name."""
+    found = []
+    for document in store.definitions(strict=False):
+        with suppress(ValidationError):
+            found.append(Definition.model_validate(document))
+    return {each.cruise.id: each for each in found}
+
+
+def with_known_parts(definition: Definition, stored: Mapping[str, Definition]) -> Definition:
+    """A manifest does not say what its files hold, but the last ingest does."""
+    earlier = stored.get(definition.cruise.id, definition).parts
+    parts = {name: each for name, each in earlier.items() if name in definition.datasets}
+    return definition.model_copy(update={"parts": parts})
 
 
 def define(manifest: Manifest) -> Definition:

@@ -10,6 +10,7 @@ import typer
 
 from clathra.catalog import Store, collecting, verification
 from clathra.errors import NotFoundError, StoreError, suggest
+from clathra.pipelines.definitions import sound_definitions
 from clathra.pipelines.status import status_of
 from clathra.services.cli.bars import showing
 from clathra.services.cli.terminal import json_result, part, progress, result, table
@@ -61,7 +62,7 @@ def verify(location: str, patterns: Sequence[str], as_json: bool) -> None:
         [name for cruise in store.cruise_ids() for name in store.folders(cruise)], patterns
     )
     with showing("versions") as bars:
-        found = verification.verify(store, names, bars.reach)
+        found = verification.verify(store, names, sound_definitions(store), bars.reach)
     try:
         verification.note_damage(store, names, found)
     except StoreError as error:

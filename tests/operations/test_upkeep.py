@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from clathra.catalog import leases
+from clathra.catalog.local import LocalStorage
+from clathra.errors import StoreError
 
 from support import archie, contents
 
@@ -21,7 +23,16 @@ def flip(path):
     path.write_bytes(content)
 
 
+def retyped(old, new):
+    return lambda path: path.write_text(path.read_text().replace(old, new, 1))
+
+
 HARM = {
+    "key": retyped('"method"', '"mexhod"'),
+    "id": retyped('"id": "', '"id": "x'),
+    "cube": retyped("data.zarr", "dbta.zarr"),
+    "unit": retyped('"unit": "m"', '"unit": "s"'),
+    "unreadable": lambda path: (path.unlink(), path.symlink_to(path.name)),
     "flip": flip,
     "cut": lambda path: path.write_bytes(path.read_bytes()[:20]),
     "remove": lambda path: shutil.rmtree(path) if path.is_dir() else path.unlink(),
@@ -50,6 +61,14 @@ HARM = {
         ("c/s/item.json", "link"),
         ("c/collection.json", "remove"),
         ("c/definition.json", "cut"),
+        ("c/definition.json", "key"),
+        ("c/definition.json", "id"),
+        ("c/s/*/item.json", "id"),
+        ("c/s/*/item.json", "cube"),
+        ("c/s/item.json", "id"),
+        ("c/s/item.json", "cube"),
+        ("c/s/item.json", "unit"),
+        ("c/s/*/data.zarr/saturation/c/0", "unreadable"),
         ("catalog.json", "cut"),
         ("intake.yaml", "flip"),
     ],
@@ -108,6 +127,21 @@ def test_gc_spares_what_products_and_recent_readers_need(aged):
     assert aged.store.versions("c/hole") == [first, current]
     assert not aged.store.storage.walk(f"c/hole/{third}")
     assert aged.run("verify").exit_code == 0
+
+
+def test_gc_takes_no_failed_request_for_damage(built, monkeypatch):
+    old, read = built.store.entry("c/total").version, LocalStorage.read
+    built.made("total", method="inventory", input="s", depth=[0, 5])
+
+    def failing(storage, key, *part):
+        if old in key:
+            raise StoreError("The server did not answer")
+        return read(storage, key, *part)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(LocalStorage, "read", failing)
+        assert built.run("gc").exit_code == 1
+    assert old in built.store.versions("c/total")
 
 
 def test_grace_counts_from_when_a_version_was_last_current(built):
