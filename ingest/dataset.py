@@ -73,9 +73,16 @@ class SourceFiles:
                     "name": path.name,
                     "sha256": facts.get(path, "sha256", functools.partial(_sha256, path)),
                 }
+                | self._role(path)
                 for path in self.stamps
             ],
         }
+
+    def _role(self, path: Path) -> dict[str, str]:
+        """The same files give another cube when one of them places the others."""
+        if path in self.hole_tables:
+            return {"role": "holes"}
+        return {"role": "line_file"} if path == self.line_file else {}
 
     def read(self, navigation: xr.Dataset | None = None) -> dict[str, Maker]:
         """Return what makes each dataset by its label, which is empty if there is just one.

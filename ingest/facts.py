@@ -46,13 +46,19 @@ class FileFacts:
         self, folder: Path, known: dict[str, Any] | None = None, settling: Settling | None = None
     ) -> None:
         self._folder, self._known, self._settling = folder, known or {}, settling
-        self.used: dict[str, Any] = {}  # what is worth knowing next time
+        self._used: dict[str, Any] = {}
+
+    def kept(self) -> dict[str, Any]:
+        """Return what is worth knowing next time, also of files whose dataset had to wait."""
+        unused = self._known.keys() - self._used.keys()
+        present = (name for name in unused if os.path.lexists(self._folder / name))
+        return {name: self._known[name] for name in present} | self._used
 
     def get(self, path: Path, fact: str, find: Callable[[], Any]) -> Any:
         name, stamp = os.path.relpath(path, self._folder), stamp_of(path)
         # JSON has no place for the bytes of a name that is not Unicode.
         name = name.encode(errors="backslashreplace").decode()
-        facts = self.used.get(name) or self._known.get(name, {})
+        facts = self._used.get(name) or self._known.get(name, {})
         if facts.get("stamp") != stamp:
             if self._settling:
                 self._settling.check(path)
@@ -60,7 +66,7 @@ class FileFacts:
         if fact not in facts:
             _outlast_the_tick(stamp)
             facts = facts | {fact: find()}
-        self.used[name] = facts
+        self._used[name] = facts
         return facts[fact]
 
 

@@ -53,7 +53,7 @@ def _files(recipe: Recipe) -> dict[str, list[str]]:
     """Files in different folders may have one name."""
     found = defaultdict(list)
     for each in recipe.get("files", []):
-        found[each["name"]].append(each["sha256"])
+        found[each["name"]].append(each["sha256"] + each.get("role", ""))
     return found
 
 

@@ -32,6 +32,10 @@ class Failures:
     def get(self, name: str) -> Record | None:
         return record if (record := self._before.get(name)) and _is_blamed(record) else None
 
+    def is_unfinished(self, name: str) -> bool:
+        """Whether an attempt is under way, or was killed."""
+        return name in self._before and not self.get(name)
+
     def check(self, name: str, signature: str) -> None:
         """Raise the earlier error, if this attempt is not to be made yet."""
         record = self.get(name)

@@ -40,6 +40,7 @@ class Graph:
             name: labels for name, labels in self.labels.items() if isinstance(labels, Product)
         }
         self._inherited: dict[str, _Inherited] = {}
+        self.cycles: dict[str, CycleError] = {}  # by product, once `order` has found them
 
     @classmethod
     def of(cls, store: Store) -> Self:
@@ -70,6 +71,8 @@ class Graph:
         return sorted(set(found), key=natural_order)
 
     def inputs(self, name: str) -> list[str]:
+        if name in self.cycles:
+            raise self.cycles[name]
         patterns = self.products[name].input
         return list(dict.fromkeys(found for each in patterns for found in self.matches(each, name)))
 
@@ -102,10 +105,18 @@ class Graph:
             return self._known_inputs(name)
 
     def order(self) -> dict[str, list[str]]:
-        """Return what each product needs, with every product after those it needs."""
-        _sorted({name: self._known_inputs(name) for name in self.products})
-        needs = {name: self.needs(name) for name in self.products}
-        return {name: needs[name] for name in _sorted(needs) if name in needs}
+        """Return what each product needs, with every product after those it needs.
+
+        Products that need each other count as needing nothing, and their requests fail.
+        """
+        while True:
+            try:
+                _sorted({name: self._known_inputs(name) for name in self.products})
+                needs = {name: self.needs(name) for name in self.products}
+                return {name: needs[name] for name in _sorted(needs) if name in needs}
+            except CycleError as error:
+                self.cycles |= dict.fromkeys(error.names, error)
+                self._inherited.clear()
 
     def related(self, patterns: Collection[str]) -> dict[str, list[str]]:
         """Return the part of `order` with the named products, what they need and what needs them.
@@ -129,7 +140,7 @@ class Graph:
     def _known_inputs(self, name: str) -> list[str]:
         try:
             return self.inputs(name)
-        except NotFoundError:
+        except (NotFoundError, CycleError):
             return []
 
     def _definition(self, name: str) -> Definition:

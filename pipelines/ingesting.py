@@ -15,6 +15,7 @@ from clathra.ingest.assembly.parts import WHOLE
 from clathra.ingest.dataset import SourceFiles
 from clathra.ingest.facts import FileFacts
 from clathra.ingest.manifest import Manifest
+from clathra.ingest.source import Source
 from clathra.pipelines.definitions import Definition, Parts, members, members_of
 from clathra.schema import as_name, is_name
 
@@ -33,10 +34,8 @@ def in_ingest_order(manifests: Sequence[Manifest]) -> list[tuple[Manifest, str]]
     entries = {
         f"{each.cruise.id}/{name}": (each, name) for each in manifests for name in each.datasets
     }
-    needs = {
-        name: [navigation.dataset] if (navigation := manifest.datasets[own][0].navigation) else []
-        for name, (manifest, own) in entries.items()
-    }
+    sources = {name: manifest.datasets[own][0] for name, (manifest, own) in entries.items()}
+    needs = {name: _placed_by(name, sources) for name in entries}
     try:
         return [
             entries[name]
@@ -47,6 +46,16 @@ def in_ingest_order(manifests: Sequence[Manifest]) -> list[tuple[Manifest, str]]
         manifest, name = entries[error.args[1][0]]
         cause = "a dataset cannot be placed by itself, or by one that it places"
         raise manifest.document.error(("datasets", name, "navigation"), cause) from None
+
+
+def _placed_by(name: str, sources: dict[str, Source]) -> list[str]:
+    """Return the entry that is the navigation, or else those that it may be a part of."""
+    if (navigation := sources[name].navigation) is None:
+        return []
+    if (wanted := navigation.dataset) in sources:
+        return [wanted]
+    stems = (wanted[:at] for at, letter in enumerate(wanted) if letter == "-")
+    return [each for each in stems if each != name and each in sources]
 
 
 @dataclass(frozen=True)

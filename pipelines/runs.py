@@ -10,11 +10,17 @@ from urllib.parse import quote, unquote_to_bytes
 import dask
 
 from clathra.catalog import Store
-from clathra.catalog.journal import Journal
+from clathra.catalog.journal import Journal, Record
 from clathra.ingest.facts import FileFacts, Settling
 from clathra.ingest.manifest import Manifest
 from clathra.pipelines import jobs
-from clathra.pipelines.definitions import Definition, members, members_of
+from clathra.pipelines.definitions import (
+    Definition,
+    members,
+    members_of,
+    sound_definitions,
+    with_known_parts,
+)
 from clathra.pipelines.graph import Graph
 from clathra.pipelines.ingesting import Plan, find_entry, in_ingest_order, plan_entry
 from clathra.pipelines.manifests import Declared, check_together
@@ -32,23 +38,12 @@ class Run:
         self._own: dict[str, Definition] = {}  # of the manifests that this run has read
 
     def definitions(self) -> dict[str, Definition]:
-        # Ingest replaces a damaged one, and products that need it fail by name.
-        stored = (
-            each
-            for each in self._store.definitions(strict=False)
-            if each["cruise"]["id"] not in self._own
-        )
-        return {each.cruise.id: each for each in map(Definition.model_validate, stored)} | self._own
+        return sound_definitions(self._store) | self._own
 
     def ingest(self, cruises: Sequence[Declared]) -> None:
         stored, manifests = self.definitions(), [manifest for manifest, _ in cruises]
-        for _, definition in cruises:
-            earlier = stored.get(definition.cruise.id, definition).parts
-            parts = {name: each for name, each in earlier.items() if name in definition.datasets}
-            self._own[definition.cruise.id] = definition.model_copy(update={"parts": parts})
-        check_together(
-            [(each, self._own[each.cruise.id]) for each in manifests], list(stored.values())
-        )
+        check_together(cruises, stored)
+        self._own |= {each.cruise.id: with_known_parts(each, stored) for _, each in cruises}
         known = {
             each.cruise.id: self._journal.read(f"{_FILES}/{each.cruise.id}") for each in manifests
         }
@@ -62,19 +57,22 @@ class Run:
             self._steps.define(self._own[manifest.cruise.id])
             self._steps.hide(manifest.folder)
         self._steps.expect(sum(len(each.datasets) for each in manifests))
-        # Only this machine is sure to see the source files.
-        with dask.config.set(scheduler="threads"):
-            for manifest, dataset in in_ingest_order(manifests):
-                self._ingest_entry(manifest, dataset, facts[manifest.cruise.id])
+        try:
+            # Only this machine is sure to see the source files.
+            with dask.config.set(scheduler="threads"):
+                for manifest, dataset in in_ingest_order(manifests):
+                    self._ingest_entry(manifest, dataset, facts[manifest.cruise.id])
+        finally:  # a run that is stopped may have spent hours on checksums
+            for manifest in manifests:
+                cruise = manifest.cruise.id
+                self._remember_files(manifest, facts[cruise], known[cruise])
         for manifest in manifests:
-            cruise = manifest.cruise.id
-            record = {
-                "manifest": _way_to(self._store, manifest.document.path),
-                "files": facts[cruise].used,
-            }
-            if record != known[cruise]:
-                self._steps.remember(f"{_FILES}/{cruise}", record)
-            self._withdraw_undeclared(cruise)
+            self._withdraw_undeclared(manifest.cruise.id)
+
+    def _remember_files(self, manifest: Manifest, facts: FileFacts, known: Record) -> None:
+        record = {"manifest": _way_to(self._store, manifest.document.path), "files": facts.kept()}
+        if record != known:
+            self._steps.remember(f"{_FILES}/{manifest.cruise.id}", record)
 
     def _ingest_entry(self, manifest: Manifest, dataset: str, facts: FileFacts) -> None:
         steps, cruise, source = self._steps, manifest.cruise, manifest.datasets[dataset][0]
@@ -82,6 +80,8 @@ class Run:
         parts = [
             f"{cruise.id}/{each}" for each in members_of(definition, dataset) if each != dataset
         ]
+        if source.navigation:
+            self._withdraw_if_undeclared(source.navigation.dataset)
         if steps.held_up([name, *parts], [source.navigation.dataset] if source.navigation else []):
             return
         plans: dict[str, Plan] = {}
@@ -102,6 +102,15 @@ class Run:
         if not steps.held_up(parts, [name]) and name not in steps.outcomes:
             for own, labels in members_of(definition, dataset).items():
                 steps.publish(cruise, own, labels.title, functools.partial(plans.__getitem__, own))
+
+    def _withdraw_if_undeclared(self, name: str) -> None:
+        """A navigation that is about to be withdrawn must place nothing."""
+        cruise, own = name.split("/")
+        definition = self._own.get(cruise)
+        if definition is None or (own in definition.datasets and own not in definition.parts):
+            return
+        if own not in members(definition) and (entry := self._store.readable(name)):
+            self._steps.withdraw(entry)
 
     def _withdraw_undeclared(self, cruise: str) -> None:
         declared = {f"{cruise}/{each}" for each in members(self._own[cruise])}
@@ -143,7 +152,7 @@ class Run:
     def _was_made_from(self, name: str, cruises: Collection[str]) -> bool:
         entry = self._store.readable(name)
         return bool(
-            entry and any(each.split("/")[0] in cruises for each in entry.recipe["sources"])
+            entry and any(each.split("/")[0] in cruises for each in entry.recipe.get("sources", {}))
         )
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from clathra.catalog import Entry, Store, leases
 from clathra.catalog.journal import DAMAGED, Journal
-from clathra.errors import ClathraError, StoreError
+from clathra.errors import StoreError
 from clathra.ingest.dataset import ASSEMBLY_VERSION
 from clathra.ingest.readers import readers
 from clathra.pipelines.changes import changes
 from clathra.pipelines.definitions import Definition, members_of
 from clathra.pipelines.failures import FailedBeforeError
-from clathra.pipelines.manifests import Declared, read_manifest
+from clathra.pipelines.manifests import Declared, read_manifest, without_conflicts
 from clathra.pipelines.outcomes import NEW, REMOVED, Outcome, recent_runs
 from clathra.pipelines.runs import Run, manifest_of
 from clathra.pipelines.steps import Observer, Steps
@@ -29,8 +29,11 @@ def status_of(store: Store, runs: int, *, with_files: bool) -> dict[str, Any]:
     at_hand = [
         found for cruise in stored if with_files and (found := _declared(store, cruise, notes))
     ]
-    for cruise in stored.keys() - {manifest.cruise.id for manifest, _ in at_hand}:
-        _from_the_store(store, steps, stored[cruise], check.get("waiting", {}))
+    at_hand, conflicts = without_conflicts(at_hand, stored)
+    notes += [f"The files of a cruise are not checked. {each}" for each in conflicts]
+    checked = {manifest.cruise.id for manifest, _ in at_hand}
+    unchecked = [each for cruise, each in stored.items() if cruise not in checked]
+    _from_the_store(store, steps, unchecked, check.get("waiting", {}))
     run.ingest(at_hand)
     run.process([])
     datasets = [_described(each, steps) for each in steps.outcomes.values()]
@@ -62,31 +65,51 @@ def _declared(store: Store, cruise: str, notes: list[str]) -> Declared | None:
             if (found := read_manifest(path))[0].cruise.id == cruise:
                 return found
             cause = f"{path} now has another id."
-        except ClathraError as error:
+        except Exception as error:  # one cruise must not hide the others
             cause = str(error)
     notes.append(f"The files of {cruise} are not checked. {cause}")
     return None
 
 
 def _from_the_store(
-    store: Store, steps: Steps, definition: Definition, waiting: dict[str, str]
+    store: Store, steps: Steps, definitions: list[Definition], waiting: dict[str, str]
 ) -> None:
     """Without the files, an ingested dataset is as the last run left it."""
-    cruise, damaged = definition.cruise.id, Journal(store.storage).read(DAMAGED)
-    for entry in definition.datasets:
-        for name in (f"{cruise}/{each}" for each in members_of(definition, entry)):
-            current = store.readable(name)
-            if name in waiting:
-                steps.record(name, "waiting", waiting[name])
-            elif failure := steps.failures.get(name) or steps.failures.get(f"{cruise}/{entry}"):
-                steps.record(name, "failed", error=FailedBeforeError(failure))
-            elif current is None:
-                steps.record(name, "stale", NEW)
-            elif damage := damaged.get(f"{name}/{current.version}"):
-                steps.record(name, "stale", f"it is damaged: {damage}")
-            else:
-                reason = "; ".join(_newer_ingredients(store, current))
-                steps.record(name, "stale" if reason else "unchanged", reason)
+    damaged = Journal(store.storage).read(DAMAGED)
+    entries = {
+        f"{each.cruise.id}/{member}": f"{each.cruise.id}/{entry}"
+        for each in definitions
+        for entry in each.datasets
+        for member in members_of(each, entry)
+    }
+    currents = {name: store.readable(name) for name in entries}
+    needs = {
+        name: list(each.recipe.get("sources", {})) if each else []
+        for name, each in currents.items()
+    }
+    for name in sorted(entries, key=lambda name: _depth(name, needs)):
+        current, own = currents[name], (name, entries[name])
+        if name in waiting:
+            steps.record(name, "waiting", waiting[name])
+        elif failure := next(filter(None, map(steps.failures.get, own)), None):
+            steps.record(name, "failed", error=FailedBeforeError(failure))
+        elif current is None:
+            steps.record(name, "stale", NEW)
+        elif damage := damaged.get(f"{name}/{current.version}"):
+            steps.record(name, "stale", f"it is damaged: {damage}")
+        elif any(map(steps.failures.is_unfinished, own)):
+            steps.record(name, "stale", "a run began a new version, and has not finished it")
+        elif not steps.held_up([name], needs[name]):
+            reason = "; ".join(_newer_ingredients(store, current))
+            steps.record(name, "stale" if reason else "unchanged", reason)
+
+
+def _depth(name: str, needs: dict[str, list[str]]) -> int:
+    """Count the navigations that stand behind a dataset, each placed by the next."""
+    seen = {name}
+    while (placing := needs.get(name)) and (name := placing[0]) not in seen:
+        seen.add(name)
+    return len(seen)
 
 
 def _newer_ingredients(store: Store, entry: Entry) -> list[str]:
@@ -95,7 +118,7 @@ def _newer_ingredients(store: Store, entry: Entry) -> list[str]:
         "assembly_version": ASSEMBLY_VERSION,
         "readers": {
             name: installed[name].version if name in installed else each
-            for name, each in recipe["readers"].items()
+            for name, each in recipe.get("readers", {}).items()
         },
     }
     if "sources" in recipe:

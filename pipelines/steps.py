@@ -1,6 +1,5 @@
 """Decide what one dataset needs, do it, and keep what came of it."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from clathra.pipelines.definitions import Definition
 from clathra.pipelines.failures import FailedBeforeError, Failures, Retry
 from clathra.pipelines.ingesting import Plan
 from clathra.pipelines.outcomes import NEW, REMOVED, History, Outcome, Status
+from clathra.pipelines.paths import without_paths
 
 
 class Observer:
@@ -51,19 +51,17 @@ class Steps:
         self._store, self._observer, self._retry, self._history = store, observer, retry, history
         self._journal, self._publisher = Journal(store.storage), Publisher(store)
         self.failures, self._damaged = Failures(self._journal, retry), self._journal.read(DAMAGED)
-        self._hidden = {store.storage.location}
+        self._hidden = {Path(store.storage.location)}
         self.outcomes: dict[str, Outcome] = {}
         self.expect = observer.expect
 
     def hide(self, folder: Path) -> None:
         """The journal is served, so its messages name files from their cruise's folder."""
-        self._hidden |= {str(folder), str(folder.resolve())} - {".", os.sep}
+        self._hidden |= {folder, folder.resolve()}
 
     def why(self, outcome: Outcome) -> str:
         text = outcome.why().replace(f"{self._store.storage.location}: ", "")
-        for folder in sorted(self._hidden, key=len, reverse=True):
-            text = text.replace(folder + os.sep, "")
-        return text.encode(errors="replace").decode()
+        return without_paths(text, self._hidden) if text else ""
 
     def define(self, definition: Definition) -> None:
         if self._history:
@@ -139,7 +137,7 @@ class Steps:
         self.failures.check(attempt.name, version_of(attempt.recipe))
         if not self._history:
             before = self._store.readable(like)
-            part = {"part": before.recipe["part"]} if before and like != attempt.name else {}
+            part = {"part": before.recipe.get("part")} if before and like != attempt.name else {}
             raise _WouldMakeError(self._reason(like, before, {**attempt.recipe, **part}))
         self._history.begin()
         self.failures.begin(attempt.name, version_of(attempt.recipe))

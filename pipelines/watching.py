@@ -7,13 +7,14 @@ from pathlib import Path
 
 from clathra.catalog import Store
 from clathra.catalog.journal import Journal, now
-from clathra.errors import ClathraError, ManifestError, describe_failure
+from clathra.errors import ClathraError, describe_failure
 from clathra.ingest.facts import Settling, StillChangingError
 from clathra.ingest.manifest import FILE_NAME
-from clathra.pipelines.definitions import Definition
-from clathra.pipelines.manifests import Declared, check_together, read_manifest, same_id
+from clathra.pipelines.definitions import Definition, members
+from clathra.pipelines.manifests import Declared, read_manifest, same_id, without_conflicts
 from clathra.pipelines.outcomes import Outcome
-from clathra.pipelines.runs import Run
+from clathra.pipelines.paths import without_paths
+from clathra.pipelines.runs import Run, manifest_of
 from clathra.pipelines.steps import Observer, writing
 
 LAST_CHECK = "last-check"
@@ -37,15 +38,15 @@ def watch_once(store: Store, folder: Path, settling: Settling, observer: Observe
     cruises = _with_own_ids(_read_all(folder, store, settling, done), done)
     with writing(store, observer, "watch", "when due") as steps:
         run = Run(store, steps, settling)
-        run.ingest(_without_cycles(cruises, list(run.definitions().values()), done))
+        stored = run.definitions()
+        cruises, conflicts = without_conflicts(cruises, stored)
+        done.problems += conflicts + _renamed(store, cruises, stored)
+        run.ingest(cruises)
         run.process([])
         done.outcomes = list(steps.outcomes.values())
         record = {
             "time": now(),
-            "problems": [
-                each.replace(f"{folder}{os.sep}", "").encode(errors="replace").decode()
-                for each in done.problems
-            ],
+            "problems": [without_paths(each, [folder]) for each in done.problems],
             "waiting": {
                 each.name: each.reason for each in done.outcomes if each.status == "waiting"
             },
@@ -105,15 +106,14 @@ def _with_own_ids(cruises: list[Declared], done: Pass) -> list[Declared]:
     return [first for first, *others in by_id.values() if not others]
 
 
-def _without_cycles(
-    cruises: list[Declared], stored: list[Definition], done: Pass
-) -> list[Declared]:
-    try:
-        check_together(cruises, stored)
-    except ManifestError as error:
-        others = [each for each in cruises if each[0].document.path != error.file]
-        if len(others) == len(cruises):
-            raise
-        done.problems.append(str(error))
-        return _without_cycles(others, stored, done)
-    return cruises
+def _renamed(store: Store, cruises: list[Declared], stored: dict[str, Definition]) -> list[str]:
+    """Under its old id a cruise would go stale, and globs would take it twice."""
+    manifests = {manifest.document.path.resolve(): manifest for manifest, _ in cruises}
+    problems = []
+    for old in sorted(stored.keys() - {manifest.cruise.id for manifest, _ in cruises}):
+        path = manifest_of(store, old) if members(stored[old]) else None
+        if path and path in manifests:
+            cause = f"this was '{old}', which is still published"
+            cure = f"To withdraw it, build a manifest with the id {old} and no datasets"
+            problems.append(str(manifests[path].document.error(("id",), cause, cure)))
+    return problems

@@ -39,9 +39,12 @@ def _detect(head: Head) -> bool:
 
 def _companions(path: Path) -> list[Path]:
     plain = path.with_name(path.name.removesuffix(".gz") or path.name)
+    # GDAL takes the position, the scale and the mask from any of these.
+    suffixes = (".prj", ".tfw", ".tifw", ".tiffw", ".wld")
+    added = (".aux.xml", ".msk", ".MSK")
     beside = [
-        *map(plain.with_suffix, (".prj", ".PRJ", ".tfw")),
-        path.with_name(f"{path.name}.aux.xml"),
+        *(plain.with_suffix(case) for each in suffixes for case in (each, each.upper())),
+        *(path.with_name(path.name + each) for each in added),
     ]
     return [each for each in beside if each.is_file()]
 

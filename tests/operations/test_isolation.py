@@ -1,0 +1,176 @@
+"""What is wrong with one cruise stops no other, and what a pass leaves is what a build would."""
+
+import json
+from pathlib import Path
+
+import intake
+import numpy as np
+import pytest
+import rasterio
+
+from clathra.ingest import dataset
+from clathra.pipelines.paths import without_paths
+
+from support import PLACE, Project, archie
+
+DEPTH = np.arange(0.5, 20)
+
+
+def watch(project):
+    project.manifest()
+    done = project.run("watch", project.folder.parent, "--once", "--settle", 0, "--json", "--debug")
+    assert "Traceback" not in done.stderr or done.stdout, done.stderr
+    return {each["name"]: each["status"] for each in json.loads(done.stdout)}
+
+
+def served(project):
+    return project.client().get("/api/status").json()
+
+
+def states(document):
+    return {each["name"]: each["state"] for each in document["datasets"]}
+
+
+@pytest.fixture
+def other(tmp_path):
+    other = Project(tmp_path, "other")
+    other.log("hole", DEPTH, 4)
+    other.products["s"] = archie("hole")
+    return other
+
+
+def test_a_cycle_that_shows_only_once_a_table_is_read(project, other):
+    rows = "".join(f"{hole},175.4,-41.8,{depth},4\n" for hole in "AB" for depth in DEPTH)
+    file = project.write("t.csv", f"hole,lon,lat,depth [m],resistivity [ohm m]\n{rows}")
+    project.datasets["t"] = {"kind": "log", "files": file, "water_depth": 1000}
+    project.products = {
+        "s": archie("t-A", porosity={"dataset": "u", "variable": "saturation"}),
+        "u": archie("s"),
+        "total": {"method": "inventory", "input": "u"},
+    }
+    other.manifest()
+    found = watch(project)
+    assert [found[each] for each in ("c/s", "c/total", "other/s")] == ["failed", "skipped", "built"]
+    assert watch(project)["other/s"] == "unchanged"
+    assert other.build() == set()
+    assert states(json.loads(project.run("status", "--json").stdout))["c/u"] == "failed"
+
+
+def test_status_outlasts_a_cycle_in_a_manifest(built):
+    built.products["s"]["input"] = "total"
+    built.manifest()
+    done = built.run("status")
+    assert (done.exit_code, "need each other" in done.stdout) == (0, True)
+
+
+@pytest.mark.parametrize(("new", "problem"), [("C", "Spell the id"), ("d", "still published")])
+def test_a_changed_id(built, other, new, problem):
+    other.manifest()
+    built.cruise = new
+    assert watch(built)["other/s"] == "built"
+    [found] = served(built)["problems"]
+    assert problem in found
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda project: project.products["s"].update(seed=2**70),
+        lambda project: project.top.update(title="half \ud83d"),
+        lambda project: project.datasets["hole"].update(title="half \ud83d"),
+        lambda project: project.products.update({"collection.json": archie("hole")}),
+        lambda project: setattr(project, "cruise", "catalog.json"),
+    ],
+)
+def test_what_cannot_be_stored_is_a_fault_of_its_manifest(built, other, fault):
+    other.manifest()
+    fault(built)
+    assert watch(built)["other/s"] == "built"
+    assert len(served(built)["problems"]) == 1
+
+
+@pytest.fixture
+def towed(project, other):
+    """A sensor of one cruise, placed by the navigation of another."""
+    times = [f"2011-03-09T00:00:{second:02}Z" for second in (0, 10, 20)]
+    other.write("nav.csv", "time,lon,lat\n" + "".join(f"{each},175.4,-41.8\n" for each in times))
+    other.datasets["nav"] = {"kind": "series", "files": "nav.csv"}
+    project.write("t.csv", "time,temperature [degC]\n" + "".join(f"{each},4\n" for each in times))
+    project.datasets["t"] = {"kind": "series", "files": "t.csv", "navigation": "other/nav"}
+    other.manifest()
+    assert watch(project)["c/t"] == "built"
+    return project
+
+
+def test_a_withdrawn_navigation_places_nothing(towed, other):
+    del other.datasets["nav"]
+    other.manifest()
+    found = watch(towed)
+    assert (found["other/nav"], found["c/t"]) == ("withdrawn", "failed")
+
+
+def test_a_failed_navigation_blocks_and_costs_no_second_reading(towed, other, monkeypatch):
+    (other.folder / "nav.csv").rename(other.folder / "away")
+    assert watch(towed)["c/t"] == "skipped"
+    assert states(served(towed))["c/t"] == "blocked"
+    (other.folder / "away").rename(other.folder / "nav.csv")
+    read, real = [], dataset._sha256
+    monkeypatch.setattr(dataset, "_sha256", lambda path: read.append(path.name) or real(path))
+    assert (watch(towed)["c/t"], read) == ("unchanged", ["nav.csv"])
+
+
+def test_a_file_that_stops_being_the_hole_table(project):
+    project.write("a.csv", "hole,depth [m],resistivity [ohm m]\nA,1,4\nA,2,4\n")
+    project.write("b.csv", "hole,lon,lat,water depth [m]\nA,175.4,-41.8,1000\n")
+    project.datasets["t"] = {"kind": "log", "files": "*.csv", "holes": "b.csv"}
+    project.build()
+    del project.datasets["t"]["holes"]
+    assert project.attempt()["t"]["status"] == "failed"
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize("name", ["g.tifw", "g.wld", "g.TFW"])
+def test_a_changed_world_file_moves_its_grid(project, name):
+    layout = {"width": 3, "height": 3, "count": 1, "dtype": "float32"}
+    with rasterio.open(project.folder / "g.tif", "w", driver="GTiff", **layout) as file:
+        file.write(np.full((1, 3, 3), 1000, "float32"))
+    project.datasets["g"] = {
+        "kind": "grid",
+        "files": "g.tif",
+        "crs": "EPSG:32760",
+        "columns": {"seafloor_depth": {"name": "band 1", "units": "m"}},
+    }
+    for east in (500_000, 501_000):
+        project.write(name, f"100\n0\n0\n-100\n{east}\n5370000\n")
+        project.build()
+        assert project.open("g")["x"][0] == east
+
+
+def test_no_folder_of_this_machine_is_served(built, tmp_path):
+    built.datasets["far"] = {"kind": "log", "files": str(tmp_path / "my data/x.csv"), **PLACE}
+    built.products["total"]["polygons"] = str(tmp_path / "my data/x.geojson")
+    watch(built)
+    del built.products["total"]
+    problems = served(built)["problems"]
+    watch(built)
+    text = json.dumps([problems, served(built)])
+    assert ".../x.csv" in text
+    assert tmp_path.parent.name not in text
+
+
+def test_a_relative_folder_leaves_the_names_of_datasets_whole():
+    assert (
+        without_paths("c/a.csv: It needs c/a, abc/a", [Path("c")]) == "a.csv: It needs c/a, abc/a"
+    )
+
+
+@pytest.mark.parametrize("title", ["\"a\" \\ 'b': #", "{x} {data(1)} {env(HOME)}", "🌊 é\n\x85\tz"])
+def test_odd_titles_in_intake(project, title):
+    project.log("hole", np.array([1e-7, 1, 2]), 4, title=title)
+    project.top["citation"] = title
+    project.build()
+    reader = intake.from_yaml_file(str(project.location / "intake.yaml"))["c/hole"]
+    assert reader.metadata["title"] == title
+    assert reader.metadata["depth_min"] == project.store.entry("c/hole").outline()["depth_min"]
+    assert reader.read()["resistivity"][0] == 4
+    assert project.run("verify").exit_code == 0
