@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from clathra.catalog import leases
-from clathra.catalog.journal import DAMAGED, RUNS, Journal
+from clathra.catalog.journal import DAMAGED, REPLACED, RUNS, Journal
 from clathra.catalog.publishing import Publisher
 from clathra.catalog.records import VERSION, Entry
 from clathra.catalog.storage import ITEM
@@ -53,7 +53,7 @@ def _by_last_use(
 ) -> list[tuple[datetime, Entry]]:
     """Return the versions that are not current, the latest first."""
     others = [each for each in versions if not current or each != current.version]
-    replaced = Journal(store.storage).read(f"replaced/{name}") if others else {}
+    replaced = Journal(store.storage).read(f"{REPLACED}/{name}") if others else {}
     found = []
     for entry in filter(None, (store.readable(name, each) for each in others)):
         # Without a record, it was in use until the current one was made.
@@ -84,7 +84,7 @@ def collect(store: Store, keep: int, grace: timedelta) -> list[Garbage]:
         for each in garbage:
             storage.remove(f"{each.name}/{each.version}")
         for each in garbage:
-            journal.discard(f"replaced/{each.name}", each.version)
+            journal.discard(f"{REPLACED}/{each.name}", each.version)
             journal.discard(DAMAGED, f"{each.name}/{each.version}")
         for name in journal.names(RUNS)[:-KEPT_RUNS]:
             journal.remove(name)

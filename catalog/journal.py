@@ -10,6 +10,7 @@ from clathra.catalog.storage import Storage
 
 _FOLDER = ".journal"
 DAMAGED = "damaged"  # what verify found, by 'cruise/dataset/version'
+REPLACED = "replaced"  # for each dataset, when each of its versions was last current
 RUNS = "runs"
 
 Record = dict[str, Any]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from clathra.catalog import checksums, stac
 from clathra.catalog.cubes import write_cube
-from clathra.catalog.journal import DAMAGED, Journal, now
+from clathra.catalog.journal import DAMAGED, REPLACED, Journal, now
 from clathra.catalog.records import Cruise, Entry, Recipe, version_of
 from clathra.catalog.storage import ITEM
 from clathra.catalog.store import STAMP, Store, as_json
@@ -117,7 +117,7 @@ class Publisher:
             version = Entry(orjson.loads(item or b"")).version
         except (ValueError, LookupError, TypeError):
             return
-        self._journal.update(f"replaced/{name}", lambda times: times | {version: now()})
+        self._journal.update(f"{REPLACED}/{name}", lambda times: times | {version: now()})
 
     def refresh_indexes(self) -> None:
         """Bring the collections, the catalogue and intake.yaml in line with the current items.

@@ -44,7 +44,7 @@ class Definition(Settings):
 
 
 def sound_definitions(store: Store) -> dict[str, Definition]:
-    """Pass over damaged ones: ingest replaces them, and products that need them fail by name."""
+    """Pass over damaged ones, which ingest replaces."""
     found = []
     for document in store.definitions(strict=False):
         with suppress(ValidationError):

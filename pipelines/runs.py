@@ -4,6 +4,7 @@ import functools
 import os
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
@@ -11,6 +12,7 @@ import dask
 
 from clathra.catalog import Store
 from clathra.catalog.journal import Journal, Record
+from clathra.errors import DamageError
 from clathra.ingest.facts import FileFacts, Settling
 from clathra.ingest.manifest import Manifest
 from clathra.pipelines import jobs
@@ -39,6 +41,18 @@ class Run:
 
     def definitions(self) -> dict[str, Definition]:
         return sound_definitions(self._store) | self._own
+
+    def lost(self, defined: Collection[str]) -> dict[str, DamageError]:
+        """Return the cruises that have datasets, but no settings that say which."""
+        return {
+            cruise: DamageError(
+                "The file is missing or damaged",
+                f"Build {cruise} again",
+                f"{cruise}/definition.json",
+            )
+            for cruise in self._store.cruise_ids()
+            if cruise not in defined and self._store.latest([cruise])
+        }
 
     def ingest(self, cruises: Sequence[Declared]) -> None:
         stored, manifests = self.definitions(), [manifest for manifest, _ in cruises]
@@ -120,17 +134,21 @@ class Run:
 
     def process(self, patterns: Collection[str]) -> None:
         """Make the named products, what they need, and what they then make stale."""
-        graph = Graph(self.definitions().values())
+        definitions = self.definitions()
+        graph, lost = Graph(definitions.values()), self.lost(definitions)
         related = graph.related(patterns)
         self._steps.expect(len(related))
         for name, needs in related.items():
-            plan = functools.partial(self._plan_product, graph, name)
+            plan = functools.partial(self._plan_product, graph, name, lost)
             if not self._steps.held_up([name], needs, plan):
                 self._steps.publish(
                     graph.cruise(name), name.split("/")[1], graph.labels[name].title, plan
                 )
 
-    def _plan_product(self, graph: Graph, name: str) -> Plan:
+    def _plan_product(self, graph: Graph, name: str, lost: dict[str, DamageError]) -> Plan:
+        for cruise, error in lost.items():  # a glob would pass over it without a word
+            if any(_may_reach(each, cruise) for each in graph.products[name].input):
+                raise error
         recipe = jobs.pin(self._store, graph.request(name), {})
         recipe["synthetic"] |= graph.cruise(name).synthetic
         return Plan(recipe, lambda: jobs.run(jobs.job_of(self._store, recipe)))
@@ -154,6 +172,10 @@ class Run:
         return bool(
             entry and any(each.split("/")[0] in cruises for each in entry.recipe.get("sources", {}))
         )
+
+
+def _may_reach(pattern: str, cruise: str) -> bool:
+    return fnmatchcase(cruise, pattern.partition("/")[0])
 
 
 def _way_to(store: Store, manifest: Path) -> str | None:

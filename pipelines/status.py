@@ -45,7 +45,7 @@ def status_of(store: Store, runs: int, *, with_files: bool) -> dict[str, Any]:
     return {
         "counts": Counter(each["state"] for each in datasets),
         "datasets": sorted(datasets, key=lambda each: each["name"]),
-        "problems": check.get("problems", []),
+        "problems": [*check.get("problems", []), *map(str, run.lost(stored).values())],
         "notes": notes,
         "last_check": check.get("time"),
         "runs": recent_runs(journal, _writers(store), runs),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from clathra.catalog import Entry, Store
+from clathra.catalog.journal import REPLACED, Journal
 from clathra.errors import ClathraError, NotFoundError
 from clathra.pipelines.changes import changes
 from clathra.services.query.descriptions import has_inventory
@@ -25,11 +26,17 @@ def ancestors(store: Store, entry: Entry) -> Iterator[Entry]:
 
 
 def previous(store: Store, entry: Entry) -> Entry:
-    """Return the version made before this one; for the oldest, which was restored, the newest."""
+    """Return the version that the current one replaced, or the one made before an old one."""
     versions = store.versions(entry.name)
     if len(versions) < 2:
         raise NotFoundError(f"{entry.name} has no other version")
-    return store.entry(entry.name, versions[versions.index(entry.version) - 1])
+    before = versions[versions.index(entry.version) - 1]
+    # A version that was restored is older than the one that it replaced.
+    if (current := store.find(entry.name)) and current.version == entry.version:
+        replaced = Journal(store.storage).read(f"{REPLACED}/{entry.name}")
+        others = [each for each in versions if each in replaced and each != entry.version]
+        before = max(others, key=replaced.__getitem__, default=before)
+    return store.entry(entry.name, before)
 
 
 def comparison(engine: Engine, old: Entry, new: Entry) -> dict[str, Any]:

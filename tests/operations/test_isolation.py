@@ -86,7 +86,8 @@ def test_what_cannot_be_stored_is_a_fault_of_its_manifest(built, other, fault):
     other.manifest()
     fault(built)
     assert watch(built)["other/s"] == "built"
-    assert len(served(built)["problems"]) == 1
+    [problem] = served(built)["problems"]
+    assert "cruise.yaml, line" in problem
 
 
 @pytest.fixture
@@ -148,7 +149,7 @@ def test_a_changed_world_file_moves_its_grid(project, name):
 
 def test_no_folder_of_this_machine_is_served(built, tmp_path):
     built.datasets["far"] = {"kind": "log", "files": str(tmp_path / "my data/x.csv"), **PLACE}
-    built.products["total"]["polygons"] = str(tmp_path / "my data/x.geojson")
+    built.products["total"]["polygon"] = str(tmp_path / "my data/x.geojson")
     watch(built)
     del built.products["total"]
     problems = served(built)["problems"]
@@ -156,6 +157,19 @@ def test_no_folder_of_this_machine_is_served(built, tmp_path):
     text = json.dumps([problems, served(built)])
     assert ".../x.csv" in text
     assert tmp_path.parent.name not in text
+
+
+def test_a_glob_does_not_pass_over_a_cruise_whose_settings_are_damaged(project, other):
+    for each, north in ((project, 0), (other, 300)):
+        each.line("line", (0, north), (500, north), lambda *place: 4)
+    grid = {"spacing": {"horizontal": 100, "depth": 20}, "max_distance": 200}
+    project.products["volume"] = {"method": "volume", "input": "*/line", **grid}
+    other.build(), project.build()
+    (project.location / "other/definition.json").write_text("{")
+    assert "other/definition.json" in project.failure("volume")
+    assert "other/definition.json" in served(project)["problems"][0]
+    other.build()
+    assert (project.build(), len(project.store.versions("c/volume"))) == (set(), 1)
 
 
 def test_a_relative_folder_leaves_the_names_of_datasets_whole():

@@ -132,3 +132,10 @@ def test_comparing_two_versions(built, name):
     amounts = [found["inventory"][side]["methane_m3"]["mean"] for side in ("from", "to")]
     assert amounts == pytest.approx([20 * 164 * 0.5 * 0.5, 20 * 164 * 0.25 * 0.75])
     assert "-25.0%" in built.run("show", name, "--compare", "previous").stdout
+
+
+def test_previous_is_what_a_restored_version_replaced(built):
+    for n in (2.1, 2.2, 2.1):
+        built.products["s"]["n"] = n
+        built.build()
+    assert "n was 2.2, and is 2.1" in built.run("show", "c/s", "--compare", "previous").stdout
