@@ -119,28 +119,32 @@ def place_item(
 ) -> dict[str, Any]:
     """Finish an Item for the dataset's folder (`current`) or for the version's own folder."""
     # Plain dictionaries, since every run does this for every dataset and pystac is slow to copy.
-    version = described["properties"]["version"]
-    root, here = ("../../", f"./{version}/") if current else ("../../../", "./")
-    sources = described["properties"]["clathra:recipe"].get("sources", {})
+    here = f"./{described['properties']['version']}/" if current else "./"
     others = [uri for uri in described["stac_extensions"] if uri != scientific.SCHEMA_URI]
     return described | {
         "stac_extensions": others + _scientific(cruise),
         "properties": _credited(described, cruise, title),
         "assets": {"data": described["assets"]["data"] | {"href": here + CUBE}},
-        "links": [
-            _link("root", f"{root}catalog.json", _JSON),
-            _link("parent", f"{root}{cruise.id}/collection.json", _JSON),
-            _link("collection", f"{root}{cruise.id}/collection.json", _JSON),
-            _link("related", here + CHECKSUMS, "text/plain", "SHA-256 of each Zarr file"),
-            _link("canonical", f"{here}item.json", _GEOJSON)
-            if current
-            else _link("latest-version", "../item.json", _GEOJSON),
-            *(
-                _link("derived_from", f"{root}{name}/{pinned}/item.json", _GEOJSON, name)
-                for name, pinned in sources.items()
-            ),
-        ],
+        "links": item_links(described, current=current),
     }
+
+
+def item_links(item: dict[str, Any], *, current: bool) -> list[dict[str, str]]:
+    properties, cruise = item["properties"], item["collection"]
+    root, here = ("../../", f"./{properties['version']}/") if current else ("../../../", "./")
+    return [
+        _link("root", f"{root}catalog.json", _JSON),
+        _link("parent", f"{root}{cruise}/collection.json", _JSON),
+        _link("collection", f"{root}{cruise}/collection.json", _JSON),
+        _link("related", here + CHECKSUMS, "text/plain", "SHA-256 of each Zarr file"),
+        _link("canonical", f"{here}item.json", _GEOJSON)
+        if current
+        else _link("latest-version", "../item.json", _GEOJSON),
+        *(
+            _link("derived_from", f"{root}{name}/{pinned}/item.json", _GEOJSON, name)
+            for name, pinned in properties["clathra:recipe"].get("sources", {}).items()
+        ),
+    ]
 
 
 def fixed_part(item: dict[str, Any]) -> dict[str, Any]:

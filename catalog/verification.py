@@ -77,6 +77,10 @@ def note_damage(store: Store, names: Sequence[str], found: Sequence[Damage]) -> 
     Journal(store.storage).update(DAMAGED, merged)
 
 
+def _targets(links: list[dict[str, str]]) -> set[str]:
+    return {each["href"] for each in links}
+
+
 class _Checker:
     def __init__(self, store: Store) -> None:
         self._store, self._storage = store, store.storage
@@ -171,6 +175,8 @@ class _Checker:
             yield key, "its recipe is not the one that the version is named after"
         elif entry.item["assets"].get("data", {}).get("href") != f"./{stac.CUBE}":
             yield key, "does not lead to its cube"
+        elif _targets(entry.item["links"]) != _targets(stac.item_links(entry.item, current=False)):
+            yield key, "its links are not those that were written"
         else:
             yield from self._cube(folder, entry)
 

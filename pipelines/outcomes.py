@@ -94,7 +94,8 @@ class History:
 
 def recent_runs(journal: Journal, writers: list[str], count: int) -> list[dict[str, Any]]:
     """Return the latest first. One without an end is running if its writer lives."""
-    records = filter(None, map(journal.read, journal.names(RUNS)[::-1][:count]))
+    found = map(journal.read, journal.names(RUNS)[::-1][:count])
+    records = (each for each in found if each.keys() >= {"started", "writer", "command"})
     return [
         {
             "ended": None,

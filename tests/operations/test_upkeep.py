@@ -65,6 +65,7 @@ HARM = {
         ("c/definition.json", "id"),
         ("c/s/*/item.json", "id"),
         ("c/s/*/item.json", "cube"),
+        ("c/s/*/item.json", "link"),
         ("c/s/item.json", "id"),
         ("c/s/item.json", "cube"),
         ("c/s/item.json", "unit"),
