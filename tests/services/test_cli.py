@@ -32,9 +32,10 @@ def test_list_and_show(demo, monkeypatch):
     for each in listed:
         assert each["version"] in clathra("show", each["name"]).stdout
     assert "RT in hole.las" in clathra("show", "demo/hole").stdout
-    assert (
-        json.loads(clathra("show", "demo/p1", "--json").stdout) == demo.store.entry("demo/p1").item
-    )
+    shown = json.loads(clathra("show", "demo/p1", "--json").stdout)
+    entry = demo.store.entry("demo/p1")
+    assert {each["name"] for each in shown.pop("clathra:lineage")} == entry.recipe["sources"].keys()
+    assert shown == entry.item
 
 
 def test_inventory_agrees_with_http(demo):
