@@ -13,8 +13,9 @@ install: $(LINKED)
 demo: install
 	$(BIN)/clathra demo $(ARGS)
 
+# The two settings keep the test processes from fighting over cores and fresh pages.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 MALLOC_TOP_PAD_=64000000 $(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
