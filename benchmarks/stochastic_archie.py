@@ -82,7 +82,7 @@ def product(cube: xr.Dataset, shaly: bool, seed: int) -> np.ndarray:
         {"preset": "danube-shaly" if shaly else "danube", "seed": seed, **keys}
     )
     source = Input("c/cube", cube.chunk(depth=16))
-    result = archie.run(Job(archie.METHOD, settings, [source], {"c/cube": source}))[
+    result = archie.METHOD.run(Job(archie.METHOD, settings, [source], {"c/cube": source}))[
         OUTPUTS
     ].compute()
     return np.column_stack([result[name].values.ravel() for name in OUTPUTS])

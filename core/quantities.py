@@ -6,7 +6,7 @@ lookup tables, and the warnings of `clathra.physics`.
 
 To add an uncertain parameter, add one entry with the next free `sobol_dimension`::
 
-    "tortuosity": Quantity(1, 10, "1", "a ratio of path lengths", sobol_dimension=34),
+    "tortuosity": Quantity(1, 10, "1", "a ratio of path lengths", sobol_dimension=38),
 
 A method's settings can then declare it as `Annotated[Parameter, within_limits("tortuosity")]`.
 
@@ -106,6 +106,18 @@ def _standard_normal(sobol_dimension: int, reported_as: str | None = None) -> Qu
         enforced=False,
         sobol_dimension=sobol_dimension,
         reported_as=reported_as,
+    )
+
+
+def _trend_coefficient(sobol_dimension: int) -> Quantity:
+    """Return the entry of one term of the background's trend. They are reported as one."""
+    return Quantity(
+        *UNBOUNDED,
+        "1",
+        "a change in ln(resistivity)",
+        enforced=False,
+        sobol_dimension=sobol_dimension,
+        reported_as="background_trend",
     )
 
 
@@ -260,6 +272,15 @@ QUANTITIES: dict[str, Quantity] = {
     "by_critical_porosities": _RESPONSE_TO_ERROR,
     "by_critical_mismatch": _RESPONSE_TO_ERROR,
     "by_porosity_trend": _RESPONSE_TO_ERROR,
+    # The errors of where the data lie, which an inventory adds to its totals.
+    "gridding": _standard_normal(34),
+    "sampling": _standard_normal(35),
+    # The trend with depth that barren ground gives the logarithm of Archie's background.
+    "background_trend": _trend_coefficient(36),
+    "background_curvature": _trend_coefficient(37),
+    "trend_position": Quantity(
+        -1, 1, "1", "a depth within the barren ground", enforced=False, bins=Bins("linear", 1 / 4)
+    ),
     # Other arguments of the physics functions. Their limits are set to catch the usual wrong units:
     # a temperature in kelvin lies above 250, and a pressure in MPa, bar or kPa below 50,000.
     "pore_fluid_temperature": _physics_argument(-50, 250, "degC", _TEMPERATURE),

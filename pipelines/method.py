@@ -173,6 +173,9 @@ class Method(Generic[Parameters]):
         For a method with uncertain parameters whose result can go into an inventory. From the job
         and its result, it gives the Monte Carlo ensembles behind that result, as fractions of bulk
         volume by phase.
+    earlier_versions
+        The earlier versions whose stored results can still go into an inventory: their recipes
+        are valid for `parameters`, and `methane` works on their cubes.
 
     Examples
     --------
@@ -197,3 +200,4 @@ class Method(Generic[Parameters]):
     many_inputs: bool = False
     site_keys: Callable[[Parameters, Site], Collection[str]] = _no_site
     methane: Callable[[Job[Parameters], Input], Mapping[str, "Ensemble"]] | None = None
+    earlier_versions: Collection[int] = ()

@@ -2,7 +2,8 @@
 
 Aarhus Workbench exports models in this form, and USGS data releases use it too. The numbered
 columns, such as RHO_I_1 and DEP_TOP_1, are reshaped into one row for each layer of each sounding.
-Position, depth of investigation and water depth are recognised.
+Position, depth of investigation and water depth are recognised. If all soundings have the same
+layers, the file may leave their depths out, and the manifest then gives them as `layer_bounds`.
 """
 
 import itertools
@@ -24,8 +25,10 @@ from clathra.ingest.text.table_sniffing import find_layout
 from clathra.ingest.types.source import Source
 from clathra.ingest.types.table import NO_VARIABLE, Column, Table
 from clathra.settings import projected_crs
+from clathra.vocabulary import VOCABULARY
 
 _FIRST_LAYER = re.compile(r"(?i)(?<!\w)rho(_i)?(_0?[01]|\[[01]\])(?!\w)")
+_THIRD_LAYER = re.compile(r"(?i)(?<!\w)rho_i(_0?3|\[2\])(?!\w)")
 _NUMBERED_COLUMN = re.compile(r"(\w*?[A-Za-z])(?:_?(\d{1,3})|\[(\d{1,3})\])")
 # The variable and the unit of each quantity that has a column for each layer.
 _LAYER_QUANTITIES = {
@@ -43,13 +46,14 @@ _SOUNDING_COLUMNS = {
     "investigation_depth": r"doi_standard|doi_lower",
     "seafloor_depth": r"water_depth",
 }
+# USGS releases put the datum into the names of the positions in degrees.
+_DEGREE_COLUMNS = {"lon": r"lon(gitude)?_wgs84(_dd)?", "lat": r"lat(itude)?_wgs84(_dd)?"}
 
 
 def _detect(head: Head) -> bool:
-    return bool(
-        _FIRST_LAYER.search(head.text)
-        and re.search(r"(?i)\b(dep_top|dep_bot|thk)[_\[]\d", head.text)
-    )
+    has_depths = re.search(r"(?i)\b(dep_top|dep_bot|thk)[_\[]\d", head.text)
+    # Without depths, only Workbench's own RHO_I tells a model from a table of soundings.
+    return bool(_FIRST_LAYER.search(head.text) and (has_depths or _THIRD_LAYER.search(head.text)))
 
 
 def _read(path: Path, source: Source) -> Table:
@@ -61,9 +65,9 @@ def _read(path: Path, source: Source) -> Table:
     _apply_header(wide, [line.strip() for number, line in bare if number < layout.first_line])
     table = _to_one_row_per_layer(wide, source)
     for column in table.columns:
-        for variable, pattern in _SOUNDING_COLUMNS.items():
+        for variable, pattern in (_SOUNDING_COLUMNS | _DEGREE_COLUMNS).items():
             if re.fullmatch(pattern, safe_name(column.name)):
-                column.means, column.units = variable, "m"
+                column.means, column.units = variable, VOCABULARY[variable].units
                 break
     return table
 
@@ -86,10 +90,9 @@ def _to_one_row_per_layer(wide: Table, source: Source) -> Table:
     """Reshape the table, in place, from a row for each sounding to a row for each layer."""
     by_layer, per_sounding = _group_layer_columns(wide, source)
     resistivity = by_layer.get("rho_i", by_layer.get("rho"))
-    if resistivity is None or not by_layer.keys() & {"dep_top", "dep_bot", "thk"}:
-        raise wide.error(
-            0, "There are no layers of RHO_I with DEP_TOP, DEP_BOT or THK", "Export them"
-        )
+    if resistivity is None:
+        raise wide.error(0, "There are no layers of RHO_I", "Export them")
+    by_layer |= _stated_bounds(wide, source, by_layer, resistivity.shape)
     layer_count = resistivity.shape[1]
     layers = {name: _pad_layers(values, layer_count) for name, values in by_layer.items()}
     scrambled = _complete_bounds(wide, layers)
@@ -107,6 +110,27 @@ def _to_one_row_per_layer(wide: Table, source: Source) -> Table:
     wide.columns, wide.lines = columns, np.repeat(wide.lines, layer_count)
     wide.as_written = scrambled
     return wide
+
+
+def _stated_bounds(
+    wide: Table, source: Source, by_layer: dict[str, Array], shape: tuple[int, ...]
+) -> dict[str, Array]:
+    """Return the manifest's tops and bottoms as (sounding, layer), if the file has none itself."""
+    bounds, has_depths = source.layer_bounds, bool(by_layer.keys() & {"dep_top", "dep_bot", "thk"})
+    if bounds is None:
+        if has_depths:
+            return {}
+        cause = "The layers of RHO_I have no DEP_TOP, DEP_BOT or THK"
+        raise wide.error(0, cause, "Export those too, or give the depths as layer_bounds")
+    if has_depths:
+        raise wide.error(0, "The file gives its layers' depths itself", "Remove layer_bounds")
+    if len(bounds) != shape[1] + 1:
+        cause = f"There are {shape[1]} layers, and layer_bounds describes {len(bounds) - 1}"
+        raise wide.error(0, cause, "Give the top of each layer, and then the base of the last")
+    return {
+        "dep_top": np.tile(bounds[:-1], (shape[0], 1)),
+        "dep_bot": np.tile(bounds[1:], (shape[0], 1)),
+    }
 
 
 def _group_layer_columns(wide: Table, source: Source) -> tuple[dict[str, Array], list[Column]]:
@@ -166,4 +190,4 @@ def _complete_bounds(table: Table, layers: dict[str, Array]) -> bool:
     return scrambled
 
 
-READER = Reader("layered", 2, ("model",), _detect, _read)
+READER = Reader("layered", 3, ("model",), _detect, _read)

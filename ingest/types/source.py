@@ -1,6 +1,7 @@
 """A manifest's dataset entry: everything that decides how its files are read."""
 
 import datetime
+import itertools
 import re
 import zoneinfo
 from typing import Annotated, Any, Literal, Self
@@ -59,6 +60,7 @@ KINDS_FOR_KEY = {
     "seafloor_at": (*_HOLE_KINDS, "model", "section", "volume"),
     "max_gap": ("log", "series", "grid"),
     "max_water_resistivity": ("model",),
+    "layer_bounds": ("model",),
     "holes": _HOLE_KINDS,
     "only": (*_HOLE_KINDS, "cast", "model", "series"),
     "navigation": ("series", "cast", "core", "model", "soundings", "picks", "seismic"),
@@ -87,6 +89,31 @@ def parse_time_zone(name: str) -> datetime.tzinfo:
     except (KeyError, ValueError, OSError):
         cure = "Write it as UTC, +02:00 or Europe/Berlin"
         raise ValueError(f"'{name}' is not a time zone. {cure}") from None
+
+
+def _pairs_as_bounds(value: Any) -> Any:
+    """Accept a [top, base] for each layer, as data releases list them."""
+    if not isinstance(value, list) or not value:
+        return value
+    if not all(isinstance(each, list) and len(each) == 2 for each in value):
+        return value
+    if any(upper[1] != lower[0] for upper, lower in itertools.pairwise(value)):
+        raise ValueError("each layer must start where the one above it ends")
+    return [value[0][0], *(base for _, base in value)]
+
+
+def _check_deepening(bounds: list[float]) -> list[float]:
+    if any(lower <= upper for upper, lower in itertools.pairwise(bounds)):
+        raise ValueError("each bound must be deeper than the one before it")
+    return bounds
+
+
+LayerBounds = Annotated[
+    list[NonNegativeFloat],
+    BeforeValidator(_pairs_as_bounds),
+    Field(min_length=2),
+    AfterValidator(_check_deepening),
+]
 
 
 class Position(Settings):
@@ -207,6 +234,9 @@ class Source(Settings):
     max_water_resistivity : float or None
         In ohm m. Cells of a model that are connected to the sea surface and no more resistive than
         this are sea.
+    layer_bounds : list of float or None
+        For a table with a column for each layer and no depths: the top of each layer, and then the
+        base of the last, in m.
     recording : RawRecording or None
         The layout of a raw binary recording.
     cdps : tuple of float or None
@@ -252,6 +282,7 @@ class Source(Settings):
     seafloor_at: NonNegativeFloat | None = None
     max_gap: PositiveFloat | None = None
     max_water_resistivity: PositiveFloat | None = None
+    layer_bounds: LayerBounds | None = None
     recording: RawRecording | None = None
     cdps: tuple[float, float] | None = None
     domain: Literal["time", "depth"] | None = None

@@ -26,7 +26,7 @@ from clathra.arrays import Array
 from clathra.errors import MethodError
 from clathra.kinds import Kind
 from clathra.parameters import Parameter
-from clathra.pipelines.common.resampling import hole_profile, resample
+from clathra.pipelines.common.resampling import hole_profile, profile_at_levels, resample
 from clathra.pipelines.method import Input, Job
 from clathra.pipelines.uncertainty.cell_statistics import broadcast_in_blocks
 from clathra.pipelines.uncertainty.draws import DrawSettings
@@ -181,11 +181,13 @@ class Binder:
             profile = self.depth_profile(name, parameter)
             if profile is not None:
                 depth = self._coordinate("depth", f"A depth profile of {name}")
-                return _interpolate(depth, *profile)
+                if name in _INTERPOLATED_ACROSS_GAPS:
+                    return _interpolate(depth, *profile)
+                return depth.copy(data=profile_at_levels(*profile, self.source.cube))
         origin, values = self._referenced_variable(name, parameter)
         if "depth" in values.dims:
             self._require_coordinate("depth", f"{name} from {origin.name}")
-        return resample(origin, values, self.source.cube, parameter.smooth)
+        return resample(origin, values.rename(name), self.source.cube, parameter.smooth)
 
     def _require_coordinate(self, name: str, purpose: str) -> None:
         if name not in self.source.cube.coords:

@@ -40,6 +40,14 @@ class Axis:
         centres = origin + np.arange(first, stop) * step
         return cls(centres.round(9), np.r_[start, (centres[1:] - step / 2).round(9), end])
 
+    def is_centred_on(self, samples: Array) -> bool:
+        """Return whether neighbouring samples, in ascending order, each centre a cell."""
+        if self.centres.size < 2:
+            return False
+        step = float(self.centres[1] - self.centres[0])
+        offset = (samples[0] - self.centres[0]) / step
+        return is_spaced_by(samples, step) and abs(offset - round(offset)) <= _ALIGNMENT_TOLERANCE
+
     def coordinates(self, name: str, low: str, high: str) -> dict[str, Any]:
         """Return xarray coordinates: the centres as `name`, the edges with the two suffixes."""
         return {

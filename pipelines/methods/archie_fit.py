@@ -118,7 +118,7 @@ def _report_fit(job: Job[ArchieFitSettings], fit: archie.Fit, explained: float) 
 
 METHOD = Method(
     name="archie_fit",
-    version=1,
+    version=2,
     parameters=ArchieFitSettings,
     accepts=(Kind.CORE, Kind.LOG),
     run=run,

@@ -64,7 +64,7 @@ def run(job: Job[BackgroundSettings]) -> xr.Dataset:
 
 METHOD = Method(
     name="background",
-    version=1,
+    version=2,
     parameters=BackgroundSettings,
     accepts=(Kind.LOG, Kind.CORE, Kind.SECTION, Kind.VOLUME),
     run=run,

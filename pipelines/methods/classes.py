@@ -95,4 +95,4 @@ def _format_summary(summary: dict[str, Any]) -> str:
     return f"class {summary['number']}{role}: {summary['share']:.0%} of the cells{medians}"
 
 
-METHOD = Method("classes", 2, ClassesSettings, COLOCATABLE_KINDS, run, many_inputs=True)
+METHOD = Method("classes", 3, ClassesSettings, COLOCATABLE_KINDS, run, many_inputs=True)

@@ -40,7 +40,7 @@ def run(job: Job[DistributionSettings]) -> xr.Dataset:
     origin = job.input.origin()
     if origin is None or origin.method is not archie.METHOD:
         raise MethodError(f"{job.input.name} was not made by archie", "Give an archie product")
-    ensemble = archie.bind_saturation(origin).ensemble
+    ensemble = archie.saturation_ensemble(origin, job.input)
     cube, bins = job.input.cube, job.parameters.bins
     widths, log = _widths_and_empty_log(job)
     inside = widths > 0
@@ -144,8 +144,9 @@ def _density_and_quantiles(counts: Array, bins: int) -> Array:
 
 METHOD = Method(
     name="distribution",
-    version=1,
+    version=2,
     parameters=DistributionSettings,
     accepts=(Kind.SECTION, Kind.LOG),
     run=run,
+    earlier_versions=(1,),
 )

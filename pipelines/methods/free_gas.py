@@ -208,10 +208,11 @@ def _inventory_fractions(job: Job[FreeGasSettings], product: Input) -> Mapping[s
 
 METHOD = Method(
     name="free_gas",
-    version=1,
+    version=2,
     parameters=FreeGasSettings,
     accepts=(Kind.LOG, Kind.CORE, Kind.SECTION, Kind.VOLUME),
     run=run,
     site_keys=FreeGasSettings.site_keys,
     methane=_inventory_fractions,
+    earlier_versions=(1,),
 )

@@ -112,7 +112,7 @@ def run(job: Job[PorositySettings]) -> xr.Dataset:
 
 METHOD = Method(
     name="porosity",
-    version=1,
+    version=2,
     parameters=PorositySettings,
     accepts=(Kind.LOG, Kind.CORE, Kind.SECTION, Kind.VOLUME),
     run=run,

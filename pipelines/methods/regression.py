@@ -85,4 +85,4 @@ def _format_fit(fit: dict[str, Any], against: str) -> str:
     )
 
 
-METHOD = Method("regression", 2, RegressionSettings, COLOCATABLE_KINDS, run, many_inputs=True)
+METHOD = Method("regression", 3, RegressionSettings, COLOCATABLE_KINDS, run, many_inputs=True)

@@ -1,9 +1,10 @@
 """The `section` method: a regular grid in distance and depth below the seafloor.
 
-It is sampled from one model, or stitched from several segments of a line. The steps are in
+It is averaged from one model, or stitched from several segments of a line. The steps are in
 `clathra.pipelines.common.stitching`; this module chooses the grid and builds the dataset.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
@@ -17,6 +18,13 @@ from clathra.catalog.zarr_io import block_shape
 from clathra.errors import MethodError
 from clathra.intervals import GAP_IN_STEPS
 from clathra.kinds import Kind, track_attribute
+from clathra.pipelines.common.averaging import (
+    LOG_VARIANCE,
+    LOG_VARIANCE_ATTRIBUTES,
+    from_averaged_quantities,
+    from_averaging_scale,
+    quantity_names,
+)
 from clathra.pipelines.common.regular_axes import Axis, check_grid_size, default_step, round_step
 from clathra.pipelines.common.setting_types import SectionSpacing
 from clathra.pipelines.common.stitching.alignment import PlacedSegment, align
@@ -24,11 +32,16 @@ from clathra.pipelines.common.stitching.blending import MASKED, UNMASKED, Blend
 from clathra.pipelines.common.stitching.line_segments import Segment, make_segment
 from clathra.pipelines.common.stitching.mismatch import in_reported_units, report_mismatch
 from clathra.pipelines.common.stitching.properties import (
-    from_interpolation_scale,
     shared_properties,
+    warn_of_lost_draws,
 )
 from clathra.pipelines.common.stitching.samplers import ColumnSampler, MeshSampler
 from clathra.pipelines.common.stitching.single_soundings import join_single_soundings
+from clathra.pipelines.common.stitching.subdivision import (
+    CellAverager,
+    subdivide_columns,
+    subdivide_levels,
+)
 from clathra.pipelines.method import Job, Method
 from clathra.settings import Interval, Settings, Vertices
 from clathra.vocabulary import cf_attributes
@@ -38,6 +51,8 @@ _MAX_DEFAULT_LEVELS = 2000
 # The default grid for meshes and scattered points, which have no spacing of their own.
 _MIN_MESH_LEVELS, _MESH_COLUMNS = 200, 500
 _WARNING_OFFSET = 0.25  # as a fraction of max_offset
+_UNMASKED_ATTRIBUTES = {"long_name": "resistivity, unresolved ground included", "units": "ohm m"}
+_SENSITIVITY_ATTRIBUTES = {"long_name": "sensitivity over the model's largest", "units": "1"}
 
 
 class SectionSettings(Settings):
@@ -55,6 +70,7 @@ class SectionSettings(Settings):
 
 def run(job: Job[SectionSettings]) -> xr.Dataset:
     settings, names = job.parameters, shared_properties(job.inputs, job.warnings)
+    warn_of_lost_draws(job.inputs, names, job.warnings)
     segments = [
         make_segment(source, names, settings.component, settings.max_gap, job.warnings)
         for source in job.inputs
@@ -65,7 +81,7 @@ def run(job: Job[SectionSettings]) -> xr.Dataset:
     placed = join_single_soundings(placed, settings.max_gap, job.warnings)
     spacing = _sounding_spacing(placed)
     max_gap = settings.max_gap or GAP_IN_STEPS * spacing
-    blend = Blend(placed, len(names) + 1, settings.min_sensitivity, max_gap)
+    blend = Blend(placed, quantity_names(names), settings.min_sensitivity, max_gap)
     columns = _distance_axis(settings, placed, spacing, track.distance[-1], levels.centres.size)
     lon, lat = track.position(columns.centres)
     coordinates = {
@@ -78,7 +94,10 @@ def run(job: Job[SectionSettings]) -> xr.Dataset:
         coordinates["seafloor_depth"] = ("distance", seafloor_depth)
     overlaps = [in_reported_units(names[0], each) for each in blend.overlaps(levels.centres)]
     _report_gaps_and_overlaps(job, blend, overlaps)
-    return xr.Dataset(_lazy_variables(blend, names, columns, levels), coordinates).assign_attrs(
+    averager = CellAverager(
+        blend, subdivide_columns(columns, placed), subdivide_levels(levels, segments)
+    )
+    return xr.Dataset(_lazy_variables(averager, names, columns, levels), coordinates).assign_attrs(
         kind=str(Kind.SECTION),
         track=track_attribute(track.between(columns.edges[0], columns.edges[-1])),
         component=settings.component,
@@ -97,7 +116,7 @@ def _column_samplers(segments: Sequence[Segment]) -> list[ColumnSampler]:
 
 
 def _depth_axis(job: Job[SectionSettings], segments: Sequence[Segment]) -> Axis:
-    """Return the section's levels, and warn if they are coarser than the thinnest layer."""
+    """Return the section's levels, and note if they are coarser than the thinnest layer."""
     settings = job.parameters
     bottom = settings.max_depth or max(each.max_depth for each in segments)
     thinnest = min((each.thinnest_layer for each in segments if each.thinnest_layer), default=0)
@@ -106,10 +125,7 @@ def _depth_axis(job: Job[SectionSettings], segments: Sequence[Segment]) -> Axis:
     step = settings.spacing.depth or _default_depth_step(segments, thinnest, bottom, samples)
     check_grid_size({"depth": bottom / step}, MAX_CELLS)
     if thinnest and step > 1.01 * thinnest:
-        job.warnings.append(
-            f"cells of {step:g} m sample layers as thin as {thinnest:.3g} m, "
-            "which may be missed or thickened"
-        )
+        job.notes.append(f"cells of {step:g} m average layers as thin as {thinnest:.3g} m")
     return Axis.regular(0, bottom, step, samples)
 
 
@@ -158,33 +174,44 @@ def _distance_axis(
 
 
 def _lazy_variables(
-    blend: Blend, names: Sequence[str], columns: Axis, levels: Axis
+    averager: CellAverager, names: Sequence[str], columns: Axis, levels: Axis
 ) -> dict[str, Any]:
-    """Return the section's variables as Dask arrays, which sample the blend block by block."""
+    """Return the section's variables as Dask arrays, which are averaged block by block."""
+    attributes = {name: cf_attributes(name) for name in names}
+    if "resistivity" in names:
+        attributes |= {"resistivity_unmasked": _UNMASKED_ATTRIBUTES}
+    if any(each.segment.has_sensitivity for each in averager.blend.placed):
+        attributes |= {"sensitivity": _SENSITIVITY_ATTRIBUTES}
+    if "resistivity" in names:
+        attributes |= {LOG_VARIANCE: LOG_VARIANCE_ATTRIBUTES}
     blocks = block_shape({"distance": columns.centres.size, "depth": levels.centres.size})
-    sampled = dask.array.blockwise(
-        blend,
-        "mxzv",  # masked or unmasked, distance, depth, variable
-        dask.array.from_array(columns.centres, blocks["distance"]),
+    stacked = dask.array.blockwise(
+        functools.partial(_average_block, averager, list(attributes)),
+        "vxz",  # variable, distance, depth
+        dask.array.arange(columns.centres.size, chunks=blocks["distance"]),
         "x",
-        dask.array.from_array(levels.centres, blocks["depth"]),
+        dask.array.arange(levels.centres.size, chunks=blocks["depth"]),
         "z",
-        new_axes={"m": 2, "v": blend.variable_count},
-        meta=np.empty((0, 0, 0, 0)),
+        new_axes={"v": len(attributes)},
+        meta=np.empty((0, 0, 0)),
     )
-    dimensions = ("distance", "depth")
-    variables: dict[str, Any] = {}
-    for index, name in enumerate(names):
-        masked = from_interpolation_scale(name, sampled[MASKED, :, :, index])
-        variables[name] = (dimensions, masked, cf_attributes(name))
-        if name == "resistivity":
-            unmasked = from_interpolation_scale(name, sampled[UNMASKED, :, :, index])
-            attrs = {"long_name": "resistivity, unresolved ground included", "units": "ohm m"}
-            variables["resistivity_unmasked"] = (dimensions, unmasked, attrs)
-    if any(each.segment.has_sensitivity for each in blend.placed):
-        attrs = {"long_name": "sensitivity over the model's largest", "units": "1"}
-        variables["sensitivity"] = (dimensions, sampled[UNMASKED, :, :, -1], attrs)
-    return variables
+    return {
+        name: (("distance", "depth"), stacked[index], attrs)
+        for index, (name, attrs) in enumerate(attributes.items())
+    }
+
+
+def _average_block(
+    averager: CellAverager, names: Sequence[str], columns: Array, levels: Array
+) -> Array:
+    """Return the named variables in some cells, as (variable, distance, depth)."""
+    means, quantities = np.moveaxis(averager(columns, levels), -1, 1), averager.blend.quantities
+    variables = from_averaged_quantities(dict(zip(quantities, means[MASKED, :-1], strict=True)))
+    variables["sensitivity"] = means[UNMASKED, -1]
+    if "resistivity" in quantities:
+        unmasked = means[UNMASKED, quantities.index("resistivity")]
+        variables["resistivity_unmasked"] = from_averaging_scale("resistivity", unmasked)
+    return np.stack([variables[name] for name in names])
 
 
 def _report_segments(job: Job[SectionSettings], placed: Sequence[PlacedSegment]) -> None:
@@ -213,4 +240,12 @@ def _report_gaps_and_overlaps(
         report_mismatch(job, f"{' and '.join(overlap['pieces'])} overlap", overlap)
 
 
-METHOD = Method("section", 1, SectionSettings, (Kind.MODEL, Kind.SECTION), run, many_inputs=True)
+METHOD = Method(
+    "section",
+    2,
+    SectionSettings,
+    (Kind.MODEL, Kind.SECTION),
+    run,
+    many_inputs=True,
+    earlier_versions=(1,),
+)

@@ -52,7 +52,7 @@ def job_of(store: Store, recipe: Recipe, opener: Opener | None = None) -> Job[An
     `opener` stands in for `store.open`, here and in the jobs that made the inputs.
     """
     method = methods().get(recipe["method"])
-    if method is None or method.version != recipe["method_version"]:
+    if not method or recipe["method_version"] not in (method.version, *method.earlier_versions):
         cause = f"A dataset was made by a version of '{recipe['method']}' that this Clathra lacks"
         raise MethodError(cause, "Run clathra process to make it again")
     sites = {each["name"]: Site.model_validate(each["site"]) for each in recipe["inputs"]}

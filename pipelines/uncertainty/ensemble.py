@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,14 @@ Formula: TypeAlias = Callable[[Mapping[str, Any]], Any]
 _BATCH_SIZE = 65_536
 
 
+class ConditionedDraws(NamedTuple):
+    """The quantiles of one parameter's distribution, before and after it was fitted to data."""
+
+    prior: Array  # (draw,)
+    posterior: Array  # (draw,)
+    mode: float  # that of the most probable parameters
+
+
 @dataclass(frozen=True)
 class MonteCarloModel:
     """A formula and the distributions of its parameters.
@@ -35,6 +43,8 @@ class MonteCarloModel:
         Archie's a is tied to m along an `a_m` line.
     fixed_quantiles
         Quantiles by parameter that replace the usual ones, to evaluate only a few draws.
+    conditioned
+        The parameters that were fitted to data. They are no longer independent of each other.
     """
 
     formula: Formula
@@ -42,6 +52,7 @@ class MonteCarloModel:
     draws: DrawSettings
     tied: Mapping[str, str] = field(default_factory=dict)
     fixed_quantiles: Mapping[str, Array] | None = None
+    conditioned: Mapping[str, ConditionedDraws] = field(default_factory=dict)
 
     @functools.cached_property
     def drawn_names(self) -> list[str]:
@@ -95,8 +106,13 @@ class MonteCarloModel:
             yield rows, self.realise(select_cells(cells, rows), numbers)
 
     def central(self) -> Self:
-        """Return the model with a single draw, in which every parameter is at its median."""
-        return replace(self, fixed_quantiles={name: np.array([0.5]) for name in self.drawn_names})
+        """Return the model with a single draw, in which every parameter is at its median.
+
+        Conditioned parameters are at their most probable values instead.
+        """
+        centres = dict.fromkeys(self.drawn_names, 0.5)
+        centres |= {name: each.mode for name, each in self.conditioned.items()}
+        return replace(self, fixed_quantiles={name: np.array([at]) for name, at in centres.items()})
 
     def first_draws(self, count: int) -> Self:
         """Return the model with only its first `count` draws."""
@@ -108,7 +124,19 @@ class MonteCarloModel:
         source = self.tied.get(name, name)
         if self.fixed_quantiles is not None:
             return self.fixed_quantiles[source]
+        if source in self.conditioned:
+            return np.resize(self.conditioned[source].posterior, self.draws.draws)
         return shared_quantiles(source, self.draws.draws, self.draws.seed)
+
+    def prior_quantiles(self, name: str) -> Array:
+        """Return the quantiles before any conditioning, which are independent of all others."""
+        if name in self.conditioned:
+            return np.resize(self.conditioned[name].prior, self.draws.draws)
+        return self.quantiles(name)
+
+    def shared_values(self, name: str) -> Array:
+        """Return a parameter's draws, or for one that varies by cell the factors on its field."""
+        return np.asarray(self._shared_draws[name])
 
     @functools.cached_property
     def _shared_draws(self) -> dict[str, Any]:

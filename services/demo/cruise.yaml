@@ -67,9 +67,9 @@ products:
     method: inventory
     input: hole-saturation
     depth: [0, 380]
-    min_probability: 0.9 # count only cells that very likely hold hydrate
 
-  p1-saturation: {<<: *archie, input: p1}
+  # Most of this line holds no hydrate. Fitting the background to that ground narrows the range.
+  p1-saturation: {<<: *archie, input: p1, barren: auto}
   p1-inventory: {<<: *inventory, input: p1-saturation}
 
   # From raw recordings to an inventory.
@@ -106,7 +106,7 @@ products:
     spacing: {horizontal: 100, depth: 20}
     max_depth: 400
     max_distance: 750
-  saturation: {<<: *archie, input: resistivity}
+  saturation: {<<: *archie, input: resistivity, barren: auto}
   inventory: {<<: *inventory, input: saturation}
   seeps: {<<: *inventory, input: saturation, polygon: seeps.geojson}
 

@@ -78,11 +78,13 @@ def inventory_to_csv(report: Mapping[str, Any]) -> bytes:
             for phase, phase_amounts in part["phases"].items()
             for name, each in phase_amounts.items()
         }
+        amounts["net_methane_mol"] = part["net_methane_mol"]
         context = {
             "polygon": part.get("name"),
             **dict(zip(("depth_top", "depth_bottom"), report["depth_range"], strict=True)),
             "coverage": part["coverage"],
             "warnings": "; ".join(part["warnings"]),
+            "probability_above_barren": part["probability_above_barren"],
         }
         rows += [{**report, **context, "quantity": name, **each} for name, each in amounts.items()]
     return rows_to_csv(
@@ -99,6 +101,7 @@ def inventory_to_csv(report: Mapping[str, Any]) -> bytes:
             *statistics,
             "coverage",
             "warnings",
+            "probability_above_barren",
         ],
     )
 

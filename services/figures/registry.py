@@ -17,4 +17,6 @@ def available_figures(entry: Entry) -> list[str]:
     names = list(_FIGURES_BY_METHOD.get(entry.recipe.get("method", ""), []))
     if entry.kind in (Kind.LOG, Kind.CORE):
         names.append("estimates")
+    if entry.recipe.get("method") == "archie" and "barren" in entry.recipe["parameters"]:
+        names.append("background")
     return names

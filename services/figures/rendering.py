@@ -17,6 +17,7 @@ from clathra.catalog import Entry
 from clathra.errors import QueryError, suggest
 from clathra.kinds import horizontal_dimensions
 from clathra.services.figures import (
+    background,
     common,
     crossplots,
     curves,
@@ -50,6 +51,7 @@ _RC_PARAMS: dict[Any, Any] = {
 # Without a date in it, the same figure always has the same bytes.
 _METADATA = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _NAMED_FIGURES = {
+    "background": background.draw_background,
     "classes": crossplots.draw_classes,
     "estimates": estimates.draw_estimates,
     "fit": qc.draw_fit,

@@ -87,7 +87,7 @@ def style_of(name: Hashable, attributes: Mapping[Any, Any]) -> Style:
     label = text[:1].upper() + text[1:60] + (f" ({units[:20]})" if units else "")
     quantity, interval = name.removeprefix("predicted_"), int(attributes.get("interval", 68))
     if units == "Ω m" or quantity in ("electric_amplitude", "magnetic_amplitude", "sensitivity"):
-        return Style(label, "viridis", logarithmic=True)
+        return Style(label, "viridis", logarithmic=True, interval=interval)
     is_amount = re.search("saturation|_fraction|methane|probability", name)
     may_be_negative = re.search("signed|net_", name)
     if is_amount and not may_be_negative:
@@ -104,7 +104,9 @@ def plottable_variables(cube: xr.Dataset) -> list[str]:
     numeric = [str(name) for name, each in cube.items() if each.dtype.kind in "fiu" and each.ndim]
     companions = {name + suffix for name in numeric for suffix in COMPANION_SUFFIXES}
     names = [name for name in numeric if name not in companions]
-    uncertain = [name for name in (*_SHOWN_FIRST, *names) if f"{name}_low" in numeric]
+    # A volume's maps have a range too, but they only sum up its cells.
+    with_range = [name for name in names if f"{name}_low" in numeric and "column_" not in name]
+    uncertain = [name for name in (*_SHOWN_FIRST, *names) if name in with_range]
     ranks: dict[str, int] = {}
     for rank, name in enumerate((*uncertain, *_SHOWN_FIRST, *VOCABULARY)):
         ranks.setdefault(name, rank)

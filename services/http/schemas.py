@@ -75,8 +75,14 @@ class Methane(_Schema):
 class _Totals(Methane):
     net_methane_m3: Amount = Field(
         description="As `methane_m3`, but cells with a negative amount are kept instead of being "
-        "floored at zero, so that noise cancels"
+        "floored at zero, so that noise cancels. This is the amount to quote."
     )
+    net_methane_mol: Amount
+    probability_above_barren: float | None = Field(
+        description="The probability that the net amount is above zero. Null without data, and for "
+        "an inventory that was stored without it."
+    )
+    verdict: str | None = Field(description="Whether the total can be told from barren ground")
     phases: dict[Literal["hydrate", "free_gas"], Methane]
     coverage: float = Field(
         description="The share of the ground that has data, from 0 to 1. The methane in the "
@@ -92,7 +98,7 @@ class AreaInventory(_Totals):
 
 
 class Driver(_Schema):
-    """An uncertain parameter, and its share of the inventory's variance."""
+    """A parameter, `gridding` or `sampling`, and its share of the net amount's variance."""
 
     parameter: str
     variance_share: float
@@ -113,7 +119,7 @@ class Inventory(_Totals):
         None, description="The area in m2 that the result of a borehole or line was scaled to"
     )
     draws: int | None = Field(None, description="The number of Monte Carlo draws")
-    drivers: list[Driver] = Field([], description="The parameters that cause the uncertainty")
+    drivers: list[Driver] = Field([], description="What causes the uncertainty")
     sources: dict[str, str] = Field({}, description="The version of each dataset that was summed")
     notes: list[str]
     polygons: list[AreaInventory] = Field(

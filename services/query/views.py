@@ -29,7 +29,7 @@ _WHOLE_DATASET_DIMENSIONS = (
 def queryable_view(cube: xr.Dataset) -> xr.Dataset:
     """Return the part of a stored cube that queries select from, lazily."""
     if kind_of(cube) == Kind.INVENTORY:
-        cube = cube.drop_vars("coverage")
+        cube = cube.drop_vars(["coverage", "probability_above_barren"], errors="ignore")
     if kind_of(cube) == Kind.MODEL:
         cube = _locate_model_cells(cube)
     return cube.drop_dims(_WHOLE_DATASET_DIMENSIONS, errors="ignore")

@@ -41,34 +41,35 @@ function drawForm(view, description) {
 }
 
 function amountsTable(report) {
-  const row = (label, { q10, mean, q90 }) => [label, ...[q10, mean, q90].map(formatAmount)];
+  const row = (label, { q10, q50, q90 }) => [label, ...[q10, q50, q90].map(formatAmount)];
   const rows = [
-    row("Methane (m³)", report.methane_m3),
+    row("Net (m³)", report.net_methane_m3),
+    row("Net (mol)", report.net_methane_mol),
+    row("Floored (m³)", report.methane_m3),
     row("in hydrate", report.phases.hydrate.methane_m3),
     row("as free gas", report.phases.free_gas.methane_m3),
-    row("net", report.net_methane_m3),
-    row("In mol", report.methane_mol),
-    ...(report.polygons ?? []).map((each) => row(`${each.name} (m³)`, each.methane_m3)),
+    ...(report.polygons ?? []).map((each) => row(`${each.name}, net (m³)`, each.net_methane_m3)),
   ];
-  return table(rows, ["", "10 %", "mean", "90 %"]);
+  return table(rows, ["", "10 %", "median", "90 %"]);
 }
 
 function drawResult(report, hasArea) {
-  const { mean, q10, q90 } = report.methane_m3;
+  const { q10, q50, q90 } = report.net_methane_m3;
   const where = `${hasArea ? " in the drawn area," : ""} from ${report.depth_range.join(" to ")} m below seafloor`;
-  if (mean === null) {
+  if (q50 === null) {
     return setChildren(result, paragraph("", `There are no data${where}.`), warningParagraphs(report.warnings));
   }
   const shares = report.drivers.map((each) => `${each.parameter}\u00a0${Math.round(each.variance_share * 100)}\u00a0%`);
   const range = q90 > q10 ? `80\u00a0% of the draws lie between ${formatAmount(q10)} and ${formatAmount(q90)} m³. ` : "";
   return setChildren(
     result,
-    paragraph("figure", `${formatAmount(mean)} m³`),
-    paragraph("", `of methane at 0 °C and 1 atm ${BASIS_LABELS[report.basis]},${where}. `, range),
+    paragraph("figure", `${formatAmount(q50)} m³`),
+    paragraph("", `of net methane at 0 °C and 1 atm ${BASIS_LABELS[report.basis]},${where}. `, range),
     paragraph("", `Coverage: ${formatPercent(report.coverage)} of that ground has data.`),
+    report.verdict && !report.warnings.includes(report.verdict) && paragraph("", `Verdict: ${report.verdict}.`),
     warningParagraphs(report.warnings),
     amountsTable(report),
-    paragraph("quiet", "The net amount keeps negative saturations, so that noise cancels."),
+    paragraph("quiet", "The net amount keeps negative saturations, so that noise cancels. The floored one counts them as zero."),
     shares.length > 0 && paragraph("quiet", `Share of the variance: ${shares.join(", ")}.`),
     report.notes.map((each) => paragraph("quiet", `Note: ${each}.`)),
   );

@@ -5,8 +5,8 @@ import pytest
 import rioxarray  # noqa: F401
 from pykrige.ok import OrdinaryKriging
 
-from clathra.pipelines.methods.volume.interpolation import InverseDistance, Kriging
-from clathra.pipelines.methods.volume.variogram import Variogram, fit_variogram
+from clathra.pipelines.common.gridding.interpolation import InverseDistance, Kriging
+from clathra.pipelines.common.gridding.variogram import Variogram, fit_variogram
 
 from support import EAST, NORTH, UTM, Project, archie, lon_lat
 

@@ -47,9 +47,13 @@ class PlacedSegment:
         sampler = self.segment.sampler
         if not isinstance(sampler, ColumnSampler):
             return np.zeros(0)
+        return self.to_line_distance(sampler.stations)
+
+    def to_line_distance(self, own_distance: Array) -> Array:
+        """Convert the segment's own distances to those on the common line."""
         order = np.argsort(self.own_distance)
         return np.asarray(
-            np.interp(sampler.stations, self.own_distance[order], self.line_distance[order])
+            np.interp(own_distance, self.own_distance[order], self.line_distance[order])
         )
 
     def to_own_distance(self, line_distance: Array) -> Array:

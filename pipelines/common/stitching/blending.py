@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from clathra.arrays import Array
+from clathra.pipelines.common.averaging import from_averaging_scale
 from clathra.pipelines.common.stitching.alignment import PlacedSegment
-from clathra.pipelines.common.stitching.mismatch import measure_mismatch
+from clathra.pipelines.common.stitching.mismatch import measure_mismatch, to_comparison_scale
 from clathra.pipelines.common.stitching.samplers import interpolate_pair
 
 MASKED, UNMASKED = 0, 1  # along the first axis of a blend: without and with unresolved ground
@@ -26,13 +27,13 @@ class Blend:
     """
 
     placed: Sequence[PlacedSegment]  # in order of their starts
-    variable_count: int  # the properties, plus one for the sensitivity
+    quantities: Sequence[str]  # what the segments hold; see `averaging.quantity_names`
     min_sensitivity: float
     max_gap: float
 
     def __call__(self, distance: Array, depth: Array) -> Array:
-        """Return (MASKED or UNMASKED, distance, depth, properties + sensitivity)."""
-        shape = (2, distance.size, depth.size, self.variable_count)
+        """Return (MASKED or UNMASKED, distance, depth, quantities + sensitivity)."""
+        shape = (2, distance.size, depth.size, len(self.quantities) + 1)
         sums, weights = np.zeros(shape), np.zeros(shape)
         for inside, weight, sampled in self._contributions(distance, depth):
             known = np.isfinite(sampled)
@@ -87,12 +88,17 @@ class Blend:
             margin = min(spacing, end - start) / 2
             distance = np.linspace(start + margin, end - margin, _COMPARISON_POINTS)
             levels = depth[:: max(1, depth.size // _COMPARISON_POINTS)]
-            in_first = self._sample(first, distance, levels)[MASKED, ..., 0]
-            in_second = self._sample(second, distance, levels)[MASKED, ..., 0]
+            in_first = self._comparable(first, distance, levels)
+            in_second = self._comparable(second, distance, levels)
             if mismatch := measure_mismatch(in_second - in_first):
                 names = [first.segment.name, second.segment.name]
                 overlaps.append({"pieces": names, "distance": [start, end]} | mismatch)
         return overlaps
+
+    def _comparable(self, placed: PlacedSegment, distance: Array, depth: Array) -> Array:
+        """Return one segment's first property on its comparison scale, where it is resolved."""
+        name, values = self.quantities[0], self._sample(placed, distance, depth)[MASKED, ..., 0]
+        return to_comparison_scale(name, from_averaging_scale(name, values))
 
     def _contributions(self, distance: Array, depth: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield, for each segment and bridged gap, its mask of distances, weights and values."""

@@ -11,8 +11,12 @@ from clathra.catalog import Entry, Store
 from clathra.geo.geodesy import distance_along, local_plane, transform, wrap_longitude
 from clathra.intervals import containing_interval
 from clathra.kinds import Kind, track_of
-from clathra.pipelines.common.stitching.mismatch import in_reported_units, measure_mismatch
-from clathra.pipelines.common.stitching.properties import to_interpolation_scale
+from clathra.pipelines.common.averaging import mask_impossible
+from clathra.pipelines.common.stitching.mismatch import (
+    in_reported_units,
+    measure_mismatch,
+    to_comparison_scale,
+)
 from clathra.pipelines.common.stitching.samplers import interpolate_pair
 
 # Tracks that meet more often are two passes over one line, weaving across each other.
@@ -69,11 +73,12 @@ def crossings_in_store(store: Store, entry: Entry) -> list[dict[str, Any]]:
 
 
 def _profile_at(section: xr.Dataset, variable: str, distance: float, depth: Array) -> Array:
-    """Return the variable at one distance and the given depths, on its interpolation scale."""
+    """Return the variable at one distance and the given depths, on its comparison scale."""
     count = section.sizes["distance"]
     column = np.interp(distance, section["distance"].values, np.arange(count))  # fractional
     pair = section[variable].isel(distance=[int(column), min(int(column) + 1, count - 1)])
     values = pair.transpose("distance", "depth").values
-    left, right = to_interpolation_scale(variable, values, source="", warnings=[])
+    possible = mask_impossible(variable, values, source="", warnings=[])
+    left, right = to_comparison_scale(variable, possible)
     level = containing_interval(section["depth_top"].values, section["depth_bottom"].values, depth)
     return np.where(level >= 0, interpolate_pair(left, right, np.array(column % 1))[level], np.nan)

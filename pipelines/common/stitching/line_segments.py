@@ -14,7 +14,7 @@ from clathra.geo.geodesy import Track
 from clathra.geo.mesh_cells import SEDIMENT, cell_polygons
 from clathra.intervals import GAP_IN_STEPS
 from clathra.kinds import Kind, depth_range, track_of
-from clathra.pipelines.common.stitching.properties import to_interpolation_scale
+from clathra.pipelines.common.averaging import LOG_VARIANCE, mask_impossible, to_averaged_quantities
 from clathra.pipelines.common.stitching.samplers import (
     ColumnSampler,
     MeshSampler,
@@ -34,8 +34,8 @@ _MAX_MESH_DEPTH = 1000.0  # m; a mesh is padded far below its data, so a section
 class Segment:
     """One input of a section, in its own distances along its own track.
 
-    The last axis of what `sampler` returns holds the properties on their interpolation scale, then
-    the normalised sensitivity, then the depth of investigation.
+    The last axis of what `sampler` returns holds the quantities that are averaged, then the
+    normalised sensitivity, then the depth of investigation.
     """
 
     name: str
@@ -63,7 +63,7 @@ class Segment:
     def sample(self, distance: Array, depth: Array, min_sensitivity: float) -> tuple[Array, Array]:
         """Return the values on a grid, and whether the data resolve each point of it.
 
-        The shapes are (distance, depth, properties + sensitivity) and (distance, depth).
+        The shapes are (distance, depth, quantities + sensitivity) and (distance, depth).
         """
         sampled = self.sampler(distance, depth)
         sensitivity, investigation_depth = sampled[..., -2], sampled[..., -1]
@@ -80,13 +80,15 @@ def make_segment(
         cause = f"{source.name} holds the {source.cube.attrs['component']} component only"
         raise MethodError(cause, "Set component to that, or start from the model")
     cube = _sediment_cells(source)
-    properties = [
-        to_interpolation_scale(name, _property_values(cube, name, component), source.name, warnings)
+    properties = {
+        name: mask_impossible(name, _property_values(cube, name, component), source.name, warnings)
         for name in names
-    ]
+    }
+    log_variance = cube[LOG_VARIANCE].values if LOG_VARIANCE in cube else 0.0
+    quantities = to_averaged_quantities(properties, log_variance)
     sensitivity = _sensitivity(cube, component, normalise=source.kind == Kind.MODEL)
     investigation_depth = np.broadcast_to(_investigation_depth(cube), sensitivity.shape)
-    values = np.column_stack([*properties, sensitivity, investigation_depth])
+    values = np.column_stack([*quantities.values(), sensitivity, investigation_depth])
     sampler, thicknesses = _make_sampler(source.name, cube, values, max_gap)
     return Segment(
         name=source.name,
@@ -124,7 +126,7 @@ def _sediment_cells(source: Input) -> xr.Dataset:
         # A section's mask is carried over as a depth of investigation.
         masked = cube["resistivity"].isnull() & cube["resistivity_unmasked"].notnull()
         cube = cube.assign(
-            resistivity=cube["resistivity_unmasked"],
+            resistivity=cube["resistivity"].fillna(cube["resistivity_unmasked"]),
             investigation_depth=xr.where(masked, _NEVER_RESOLVED, _ALWAYS_RESOLVED),
         )
     return cube.stack(cell=("distance", "depth"), create_index=False)

@@ -5,12 +5,17 @@ from typing import Any
 import numpy as np
 
 from clathra.arrays import Array
-from clathra.pipelines.common.stitching.properties import is_logarithmic
+from clathra.pipelines.common.averaging import is_resistivity
 from clathra.pipelines.method import Job
 from clathra.vocabulary import VOCABULARY
 
 # This RMS in log10 resistivity is a factor of 1.4: about 15 points of saturation in barren ground.
 _WARNING_RMS = 0.15
+
+
+def to_comparison_scale(name: str, values: Array) -> Array:
+    """Return a property as it is compared: resistivity as its logarithm, the rest unchanged."""
+    return np.log(values) if is_resistivity(name) else values
 
 
 def measure_mismatch(difference: Array) -> dict[str, float] | None:
@@ -23,7 +28,7 @@ def measure_mismatch(difference: Array) -> dict[str, float] | None:
 
 def in_reported_units(variable: str, mismatch: dict[str, Any]) -> dict[str, Any]:
     """Add `variable` and `units` to a mismatch, and convert that of resistivity to log10."""
-    if is_logarithmic(variable):
+    if is_resistivity(variable):
         divisor, units = np.log(10), "log10"
     else:
         divisor, units = 1, VOCABULARY[variable].units

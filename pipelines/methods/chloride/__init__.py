@@ -173,10 +173,11 @@ def _methane_ensembles(job: Job[ChlorideSettings], product: Input) -> Mapping[st
 
 METHOD = Method(
     "chloride",
-    2,
+    3,
     ChlorideSettings,
     (Kind.CORE, Kind.LOG),
     run,
     site_keys=ChlorideSettings.site_keys,
     methane=_methane_ensembles,
+    earlier_versions=(2,),
 )

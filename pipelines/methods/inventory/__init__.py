@@ -8,19 +8,26 @@ The last factor is that of hydrate above the base of stability, and that of free
 Quantiles are taken only from these totals, so an error that all cells share does not average out.
 
 Three amounts are carried throughout, along an axis called *amount*: hydrate and free gas, in which
-a negative cell counts as zero (*floored*), and their *net* sum, in which it keeps its sign.
+a negative cell counts as zero (*floored*), and their *net* sum, in which it keeps its sign. The
+totals add a fourth, the sum of the two floored ones.
 
 How the parts fit together
 --------------------------
 ::
 
-    settings     the manifest keys and the polygons
+    settings     the manifest keys
     fractions    an input -> an Ensemble of the fraction of bulk volume, for each phase
-    extent       the polygon and depth interval -> weights (column,), top and bottom (depth,)
-    phases       the base of stability (cell, draw), and mol per m3 of hydrate and of gas
-    dask_graph   cuts all those fields into blocks, each (depth, column), and adds the blocks up
-      block_sums   one block -> totals (amount, draw) and means (amount, column)
-      work_limit   refuses a request that is too large for a server
+    summation    takes the steps below for one region, and adds the errors of where the data lie
+      extent       the polygon and depth interval -> weights (column,), top and bottom (depth,)
+      phases       the base of stability (cell, draw), and mol per m3 of hydrate and of gas
+      dask_graph   cuts all those fields into blocks, each (depth, column), and adds the blocks up
+        block_sums       one block -> totals (amount, draw) and means (amount, column)
+        typical_column   the mean fields on each level, into which a station's values can be put
+        work_limit       refuses a request that is too large for a server
+      line_draws       the draws of a volume that was gridded from saturations
+      gridding_error   the error of interpolating a volume between its lines
+      sampling_error   the error of scaling holes or lines to an area
+      verdict          whether the total can be told from that of barren ground
     totals       (amount, draw) -> mean and quantiles (statistic,), coverage, and the drivers
     report       the resulting dataset -> JSON
 
@@ -40,16 +47,15 @@ import xarray as xr
 
 from clathra.errors import MethodError, join_names
 from clathra.geo.region import Region
-from clathra.kinds import Kind, depth_range, without_variables
-from clathra.pipelines.method import Input, Job, Method
+from clathra.kinds import Kind, without_variables
+from clathra.pipelines.common.areas import Areas
+from clathra.pipelines.common.bulk_fractions import PhaseFractions
+from clathra.pipelines.method import Job, Method
 from clathra.pipelines.methods.inventory import totals
-from clathra.pipelines.methods.inventory.dask_graph import InputSums, integrate_input
-from clathra.pipelines.methods.inventory.extent import core_as_log, extent_of
-from clathra.pipelines.methods.inventory.fractions import PhaseFractions, fractions_of
-from clathra.pipelines.methods.inventory.settings import Areas, InventorySettings
-from clathra.pipelines.methods.inventory.work_limit import WorkBudget
-from clathra.pipelines.uncertainty.cell_statistics import broadcast_in_blocks, cell_template
-from clathra.pipelines.uncertainty.draws import DrawSettings
+from clathra.pipelines.methods.inventory.dask_graph import InputSums
+from clathra.pipelines.methods.inventory.extent import core_as_log
+from clathra.pipelines.methods.inventory.settings import InventorySettings
+from clathra.pipelines.methods.inventory.summation import Summation
 from clathra.quantities import QUANTITIES
 
 __all__ = ["METHOD", "Areas", "InventorySettings", "evaluate"]
@@ -67,35 +73,27 @@ def evaluate(
     settings = job.parameters
     _check_inputs(job)
     regions = settings.polygon.regions() if settings.polygon else {}
-    fractions = [fractions_of(job, source, settings.porosity) for source in job.inputs]
-    budget = WorkBudget(work_limit)
+    summation = Summation.of(job, work_limit)
+    fractions = [*summation.fractions, *summation.line_fractions]
     union = Region.union(regions.values()) if regions else None
-    parts = _integrate_inputs(job, fractions, union, budget, by_column=by_column)
-    whole = totals.combine_inputs(parts, settings.area)
+    whole, parts = summation.totals(union, settings.area, by_column=by_column)
     job.warnings[:0] = totals.reliability_warnings(whole)  # These matter most, so they come first.
-    _add_notes(job, whole, fractions)
+    _add_notes(job, whole, summation.fractions)
     inventory = totals.total_variables(whole)
     if by_column:
         inventory = inventory.merge(_column_dataset(parts), combine_attrs="no_conflicts")
     if len(regions) > 1:
-        by_polygon = {
-            name: totals.combine_inputs(_integrate_inputs(job, fractions, region, budget), None)
-            for name, region in regions.items()
-        }
+        by_polygon = {name: summation.totals(each, None)[0] for name, each in regions.items()}
         inventory = _add_polygon_table(inventory, by_polygon)
     if settings.area:
         inventory = inventory.assign_attrs(area=settings.area)
-    quantiles = {
-        _driver_name(name, fractions): values
-        for part in parts
-        for name, values in part.quantiles.items()
-    }
+    driver_names = {name: _driver_name(name, fractions) for name in whole.quantiles}
     return inventory.assign_attrs(
         kind=str(Kind.INVENTORY),
         basis=whole.basis,
         depth_range=list(parts[0].extent.depth),
         draws=whole.by_draw.shape[1],
-        drivers=totals.rank_drivers(whole, quantiles),
+        drivers=totals.rank_drivers(whole, driver_names),
         sources={source.name: source.cube.attrs["version"] for source in job.inputs},
     )
 
@@ -121,48 +119,6 @@ def _check_inputs(job: Job[InventorySettings]) -> None:
         raise MethodError("A volume gives its own total", "Give one volume, and no area")
 
 
-def _integrate_inputs(
-    job: Job[InventorySettings],
-    fractions: Sequence[PhaseFractions],
-    region: Region | None,
-    budget: WorkBudget,
-    *,
-    by_column: bool = False,
-) -> list[InputSums]:
-    """Sum the methane of each input within a region, or everywhere if that is None."""
-    # All inputs share one set of draws, since a wrong coefficient is wrong in all of them at once.
-    stated = [each.model.draws for phases in fractions for each in phases.values()]
-    draws = DrawSettings(draws=max(each.draws for each in stated), seed=stated[0].seed)
-    depth = job.parameters.depth or _full_depth_range(job.inputs)
-    parts = []
-    for source, phases in zip(job.inputs, fractions, strict=True):
-        extent = extent_of(source.cube, depth, region)
-        passes = _passes_cutoffs(job.parameters, source)
-        parts.append(
-            integrate_input(job, source, phases, extent, passes, draws, budget, by_column=by_column)
-        )
-    return parts
-
-
-def _full_depth_range(sources: Sequence[Input]) -> tuple[float, float]:
-    """Return the depth interval that holds all the inputs, from the seafloor at the highest."""
-    tops, bottoms = zip(*(depth_range(source.cube) or (0, 0) for source in sources), strict=True)
-    return max(min(tops), 0.0), max(bottoms)
-
-
-def _passes_cutoffs(settings: InventorySettings, source: Input) -> xr.DataArray:
-    """Return 1 where a cell passes the cut-offs, and 0 where it counts as empty."""
-    passes = xr.DataArray(1.0)
-    cutoffs = {"saturation": settings.min_saturation, "probability": settings.min_probability}
-    for name, cutoff in cutoffs.items():
-        if cutoff is not None:
-            values = source.variable(name, f"Remove min_{name}")
-            passes = xr.where(
-                broadcast_in_blocks(values >= cutoff, cell_template(source.cube)), passes, 0.0
-            )
-    return passes
-
-
 def _driver_name(name: str, fractions: Sequence[PhaseFractions]) -> str:
     """Return the manifest key behind a drawn parameter, under which it is reported."""
     tied = any(each.model.tied for phases in fractions for each in phases.values())
@@ -181,6 +137,11 @@ def _add_notes(
             job.notes.append(f"{source.name} has no bsr, so the base of stability is computed")
     if job.parameters.min_saturation or job.parameters.min_probability:
         job.notes.append("cells below a cut-off count as empty, in the net amount too")
+    if "sampling" in whole.quantiles:
+        job.notes.append(
+            "the range takes the inputs for a random sample of the area; if they were placed over "
+            "the highs, the total is too high"
+        )
 
 
 def _add_polygon_table(inventory: xr.Dataset, by_polygon: dict[str, totals.Totals]) -> xr.Dataset:
@@ -214,10 +175,11 @@ def _column_dataset(parts: Sequence[InputSums]) -> xr.Dataset:
 
 METHOD = Method(
     name="inventory",
-    version=2,
+    version=3,
     parameters=InventorySettings,
     accepts=(Kind.LOG, Kind.CORE, Kind.SECTION, Kind.VOLUME),
     run=run,
     many_inputs=True,
     site_keys=InventorySettings.site_keys,
+    earlier_versions=(2,),
 )

@@ -30,6 +30,7 @@ Groups from all blocks are merged before they are evaluated, so only `BlockInteg
 find that they are too coarse. `dask_graph` then sums the blocks once more, without grouping.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -39,6 +40,7 @@ import numpy as np
 
 from clathra.arrays import Array
 from clathra.intervals import overlap
+from clathra.pipelines.common.bulk_fractions import mean_fraction_tolerance, mean_fractions
 from clathra.pipelines.methods.inventory.phases import Phases
 from clathra.pipelines.uncertainty import cell_statistics
 from clathra.pipelines.uncertainty.binned_sums import CellGroups, exact_sums
@@ -59,6 +61,7 @@ AMOUNTS = 3
 # was made with, so the model and the phases can each have a field of the same name.
 MODEL_PREFIX = "model "
 _DRAW_BY_DRAW_BATCH = 512  # cells
+_CONDITIONED_MEAN_DRAWS = 128
 _MIN_GAS_THICKNESS = 1e-9  # m; anything thinner is rounding
 
 
@@ -84,12 +87,15 @@ class MethaneSums:
         The metres of each column that have data.
     groups
         The GROUPED cells, for HYDRATE and for GAS. They are not yet included in `by_draw`.
+    level_sums
+        If they were asked for: the sums over each level that give a `TypicalColumn`.
     """
 
     by_draw: Array
     by_column: Array
     thickness: Array
     groups: dict[int, CellGroups] = field(default_factory=dict)
+    level_sums: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -108,6 +114,8 @@ class BlockIntegrator:
         Whether the mean of each column is wanted besides the totals.
     may_group
         Whether `Strategy.GROUPED` may be chosen.
+    by_level
+        Whether `MethaneSums.level_sums` are wanted.
     """
 
     model: MonteCarloModel
@@ -117,14 +125,23 @@ class BlockIntegrator:
     mean_table: LookupTable
     by_column: bool
     may_group: bool
+    by_level: bool
 
     @classmethod
     def for_ensemble(
-        cls, ensemble: Ensemble, phases: Phases, size: int, *, by_column: bool
+        cls, ensemble: Ensemble, phases: Phases, size: int, *, by_column: bool, by_level: bool
     ) -> Self:
         """Return the integrator for a dataset of `size` cells."""
         model = ensemble.model
-        table = cell_statistics.lookup_table_for(model, _mean_fractions, _mean_tolerance, size)
+        table = cell_statistics.lookup_table_for(
+            model, mean_fractions, mean_fraction_tolerance, size
+        )
+        if model.conditioned and not table.direct:
+            # So narrow a background bends the floor too sharply to interpolate, and most barren
+            # cells are then evaluated one by one. A few draws give their means well enough.
+            few = model.first_draws(_CONDITIONED_MEAN_DRAWS)
+            means = functools.partial(cell_statistics.exact_statistics, few, mean_fractions)
+            table = replace(table, function=means)
         return cls(
             model=model,
             model_field_names=tuple(ensemble.fields),
@@ -133,6 +150,7 @@ class BlockIntegrator:
             mean_table=replace(table, may_jump=False),
             by_column=by_column,
             may_group=not table.direct,
+            by_level=by_level,
         )
 
     def __call__(self, fields: dict[str, Array]) -> MethaneSums:
@@ -168,7 +186,17 @@ class BlockIntegrator:
         if self.by_column:
             by_column = np.array([_sum_over_depth(each, known) for each in np.nan_to_num(means)])
         thickness = np.where(np.isfinite(means[NET]), cells["bottom"] - cells["top"], 0)
-        return MethaneSums(totals, by_column, _sum_over_depth(thickness, known), groups)
+        level_sums = _level_sums(cells, known) if self.by_level else {}
+        return MethaneSums(totals, by_column, _sum_over_depth(thickness, known), groups, level_sums)
+
+    def central_methane(self, cells: CellValues) -> Array:
+        """Return the mol/m2 at the central parameter values, without cut-offs: (amount, cell)."""
+        base = (cells["shallowest_base"] + cells["deepest_base"])[:, None] / 2
+        uncut = {**cells, "passes_cutoffs": np.ones(len(base))}
+        hydrate, gas = (each[:, 0] for each in self._capacities(uncut, base, by_draw=False))
+        fraction = self.model.central().realise(self._model_fields(cells))[:, 0]
+        floored = np.maximum(fraction, 0)
+        return np.stack([hydrate * floored, gas * floored, (hydrate + gas) * fraction])
 
     def total(self, blocks: Sequence[MethaneSums]) -> Array | None:
         """Return (amount, draw) for all blocks together, or None if their groups are too coarse."""
@@ -311,13 +339,13 @@ def _sum_over_depth(values: Array, known: Array) -> Array:
     return np.asarray(block.sum(axis=0))
 
 
-def _mean_fractions(fraction: Array) -> Array:
-    """Reduce (cell, draw) to the floored and the net mean, as (cell, 2)."""
-    fraction = fill_unsolved(fraction)
-    floored = np.maximum(fraction, 0)
-    return np.column_stack([floored.mean(axis=1), fraction.mean(axis=1)]).astype(float)
-
-
-def _mean_tolerance(means: Array) -> Array:
-    """Allow a thousandth of the larger mean, with a small floor for nearly barren cells."""
-    return np.asarray(1e-3 * np.abs(means).max(axis=1, keepdims=True) + 2.5e-5)
+def _level_sums(cells: CellValues, known: Array) -> dict[str, Array]:
+    """Return each field's sum times `weight` on each level, and the sum of `weight` itself."""
+    ends = np.cumsum(known.reshape(len(known), -1).sum(axis=1))
+    levels, weights = list(map(slice, np.r_[0, ends[:-1]], ends)), cells["weight"]
+    sums = {
+        name: np.array([np.einsum("i,i", each[rows], weights[rows]) for rows in levels])
+        for name, each in cells.items()
+        if name not in ("weight", "passes_cutoffs", "cell_number")
+    }
+    return sums | {"weight": np.array([weights[rows].sum() for rows in levels])}

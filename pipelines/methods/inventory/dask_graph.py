@@ -11,6 +11,7 @@ import xarray as xr
 from clathra.arrays import Array
 from clathra.errors import TooLargeError
 from clathra.geo.grids import flat_cell_indices
+from clathra.pipelines.common.bulk_fractions import PhaseFractions
 from clathra.pipelines.method import Input, Job
 from clathra.pipelines.methods.inventory.block_sums import (
     AMOUNTS,
@@ -19,8 +20,8 @@ from clathra.pipelines.methods.inventory.block_sums import (
     MethaneSums,
 )
 from clathra.pipelines.methods.inventory.extent import Extent, IndexBox
-from clathra.pipelines.methods.inventory.fractions import PhaseFractions
 from clathra.pipelines.methods.inventory.phases import bind_phases
+from clathra.pipelines.methods.inventory.typical_column import TypicalColumn
 from clathra.pipelines.methods.inventory.work_limit import WorkBudget
 from clathra.pipelines.uncertainty.cell_statistics import broadcast_in_blocks, cell_template
 from clathra.pipelines.uncertainty.draws import DrawSettings
@@ -33,12 +34,17 @@ _CELL_NUMBER_BITS = 27
 
 @dataclass(frozen=True)
 class InputSums:
-    """The methane of one input. `quantiles` has the (draw,) quantiles of each drawn parameter."""
+    """The methane of one input.
+
+    `quantiles` has the (draw,) quantiles of each drawn parameter, before any conditioning.
+    `typical` has the typical column of each phase, if they were asked for.
+    """
 
     source: Input
     extent: Extent
     sums: MethaneSums
     quantiles: Mapping[str, Array]
+    typical: Sequence[TypicalColumn] = ()
 
 
 def integrate_input(
@@ -51,8 +57,13 @@ def integrate_input(
     budget: WorkBudget,
     *,
     by_column: bool,
+    typical_column: bool = False,
+    size: int | None = None,
 ) -> InputSums:
-    """Sum all phases of one input within the extent. A cell counts only if all are known in it."""
+    """Sum all phases of one input within the extent. A cell counts only if all are known in it.
+
+    `size` is the number of cells that decides whether they are grouped; by default the input's.
+    """
     like = cell_template(source.cube).transpose("depth", ...)
     totals = np.zeros((AMOUNTS, 1))
     columns, thickness = np.zeros((AMOUNTS, *like.shape[1:])), np.zeros(like.shape[1:])
@@ -62,7 +73,7 @@ def integrate_input(
         return InputSums(source, extent, MethaneSums(totals, columns, thickness), quantiles)
     if len(fractions) > 1:
         passes_cutoffs = _mask_unknown_cells(passes_cutoffs, fractions, like)
-    bottom = float(extent.bottom.max())
+    bottom, typical = float(extent.bottom.max()), []
     for index, (phase, ensemble) in enumerate(fractions.items()):
         ensemble = ensemble.with_draws(draws)
         model = ensemble.model
@@ -73,19 +84,24 @@ def integrate_input(
         fields |= _extent_fields(extent)
         fields["passes_cutoffs"] = passes_cutoffs
         fields["cell_number"] = _cell_numbers(source, like, model)
-        integrator = BlockIntegrator.for_ensemble(ensemble, phases, like.size, by_column=by_column)
+        integrator = BlockIntegrator.for_ensemble(
+            ensemble, phases, size or like.size, by_column=by_column, by_level=typical_column
+        )
         budget.add_integration(integrator, fields, window)
-        column_slices, blocks = zip(*_split_into_blocks(fields, like, window), strict=True)
+        block_slices, blocks = zip(*_split_into_blocks(fields, like, window), strict=True)
         phase_totals, block_sums = _integrate_blocks(integrator, blocks, window, budget)
         totals = totals + phase_totals  # This broadcasts, since a phase may have one draw only.
-        for slices, sums in zip(column_slices, block_sums, strict=True):
+        if typical_column:
+            levels = [each[0] for each in block_slices]
+            typical.append(TypicalColumn.from_blocks(integrator, len(like), levels, block_sums))
+        for (_, *slices), sums in zip(block_slices, block_sums, strict=True):
             columns[(..., *slices)] += sums.by_column
             if index == 0:  # All phases cover the same ground, which must count once.
-                thickness[slices] += sums.thickness
+                thickness[tuple(slices)] += sums.thickness
         quantiles |= phases.quantiles
-        quantiles |= {name: model.quantiles(name) for name in model.drawn_names}
+        quantiles |= {name: model.prior_quantiles(name) for name in model.drawn_names}
     columns = _adjust_to_totals(columns, extent.column_weights.values, totals.mean(axis=1))
-    return InputSums(source, extent, MethaneSums(totals, columns, thickness), quantiles)
+    return InputSums(source, extent, MethaneSums(totals, columns, thickness), quantiles, typical)
 
 
 def _mask_unknown_cells(
@@ -167,7 +183,7 @@ def _cell_numbers(source: Input, like: xr.DataArray, model: MonteCarloModel) -> 
 def _split_into_blocks(
     fields: Mapping[str, xr.DataArray], like: xr.DataArray, window: IndexBox
 ) -> Iterator[tuple[tuple[slice, ...], dict[str, Any]]]:
-    """Yield, for each block in the window, the slices of its columns and its fields.
+    """Yield, for each block in the window, its slices, depth first, and its fields.
 
     A lazy field gives a Dask delayed object. A field in memory gives an array, which keeps a
     length of 1 along the dimensions in which it does not vary.
@@ -191,7 +207,7 @@ def _split_into_blocks(
         slices = tuple(slice(each[at], each[at + 1]) for each, at in zip(edges, index, strict=True))
         block = {name: delayed[index] for name, delayed in lazy.items()}
         block |= {name: _slice_varying_axes(values, slices) for name, values in in_memory.items()}
-        yield slices[1:], block
+        yield slices, block
 
 
 def _slice_varying_axes(values: Array, slices: tuple[slice, ...]) -> Array:

@@ -2,18 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 from clathra.errors import MethodError
 from clathra.parameters import Parameter
+from clathra.pipelines.common.bulk_fractions import MEAN_VARIABLES, PhaseFractions
 from clathra.pipelines.common.parameter_binding import Binder
 from clathra.pipelines.method import Input, Job
 from clathra.pipelines.uncertainty.draws import DrawSettings
 from clathra.pipelines.uncertainty.ensemble import Ensemble, OfBulkVolume
-
-# An ensemble for each phase: "hydrate", "free_gas" or "either". Resistivity cannot tell the two
-# apart, so "either" is hydrate above the base of stability and free gas below it.
-PhaseFractions: TypeAlias = Mapping[str, Ensemble]
 
 _VARIABLE_OF_PHASE = {"hydrate": "hydrate_fraction", "free_gas": "gas_fraction"}
 
@@ -33,7 +30,8 @@ def fractions_of(job: Job[Any], source: Input, porosity: Parameter | None) -> Ph
 
     If the method that made the input has a `methane` function, that supplies its Monte Carlo
     model, so that its uncertainty reaches the total. Otherwise the stored values are summed: the
-    hydrate and gas fractions if there are any, or else saturation times porosity.
+    mean of the draws in a volume that was gridded with them, or the hydrate and gas fractions if
+    there are any, or else saturation times porosity.
     """
     origin = source.origin()
     if origin and origin.method.methane:
@@ -41,12 +39,30 @@ def fractions_of(job: Job[Any], source: Input, porosity: Parameter | None) -> Ph
             cause = f"{source.name} was made with its own porosity"
             raise MethodError(cause, "Remove porosity here, and change it there")
         return origin.method.methane(origin, source)
+    means = {
+        phase: _stored_fraction(job, source, names.net)
+        for phase, names in MEAN_VARIABLES.items()
+        if names.net in source.cube.attrs.get("gridding", {}) and not porosity
+    }
+    if means:
+        return means
     stored = {
         phase: _stored_fraction(job, source, name)
         for phase, name in _VARIABLE_OF_PHASE.items()
         if name in source.cube
     }
     return stored or {"either": _saturation_times_porosity(job, source, porosity)}
+
+
+def floored_mean_fractions(
+    job: Job[Any], source: Input, fractions: PhaseFractions
+) -> PhaseFractions:
+    """Return the floored counterparts of any `fractions` that are a volume's mean of the draws."""
+    return {
+        phase: _stored_fraction(job, source, MEAN_VARIABLES[phase].floored)
+        for phase, ensemble in fractions.items()
+        if MEAN_VARIABLES[phase].net in ensemble.fields
+    }
 
 
 def _stored_fraction(job: Job[Any], source: Input, name: str) -> Ensemble:

@@ -20,6 +20,7 @@ from clathra.pipelines.uncertainty.cell_statistics import exact_statistics
 from clathra.pipelines.uncertainty.draws import DrawSettings
 from clathra.pipelines.uncertainty.ensemble import CellValues, Ensemble, MonteCarloModel
 from clathra.pipelines.uncertainty.lookup_table import LookupTable
+from clathra.quantities import ENFORCED
 
 _GAS_TEMPERATURES = (-5, 300)  # °C, the range over which the equation of state is used
 _BELOW_EVERY_CELL = 1e9  # m
@@ -71,7 +72,13 @@ class Phases:
         if not parameter.uncertain:
             return 1.0
         centre = 1.0 if parameter.varies else parameter.centre
-        return parameter.draw(centre, self.yield_model.quantiles("hydrate_yield")) / centre
+        factors = parameter.draw(centre, self.yield_model.quantiles("hydrate_yield")) / centre
+        # One factor serves all cells, so it stops where any stated value reaches a limit.
+        limits, stated = ENFORCED["hydrate_yield"], parameter.stated_values()
+        if not stated:
+            return factors
+        lowest, highest = (min(stated), max(stated)) if parameter.varies else (centre, centre)
+        return np.asarray(np.clip(factors, limits.low / lowest, limits.high / highest))
 
     def base_depths(self, cells: CellValues) -> Array:
         """Return the base of stability in m, in a shape that broadcasts to (cell, draw)."""

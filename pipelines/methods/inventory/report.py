@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from clathra.pipelines.methods.inventory.totals import PHASES, STATISTICS
+from clathra.pipelines.methods.inventory.verdict import verdict
 
 _ATTRIBUTES = ("depth_range", "area", "draws", "drivers", "sources", "warnings", "notes")
 
@@ -36,10 +37,15 @@ def _amounts_and_coverage(inventory: xr.Dataset, prefix: str) -> dict[str, Any]:
         }
 
     amounts = ("methane_mol", "methane_m3")
+    # An inventory that was stored before there was a verdict has none.
+    probability = float(inventory.get(f"{prefix}probability_above_barren", np.nan))
+    has_verdict = not np.isnan(probability)
     return {
-        **{name: statistics(name) for name in (*amounts, "net_methane_m3")},
+        **{name: statistics(name) for name in (*amounts, "net_methane_mol", "net_methane_m3")},
         "phases": {
             phase: {name: statistics(f"{phase}_{name}") for name in amounts} for phase in PHASES
         },
         "coverage": float(inventory[f"{prefix}coverage"]),
+        "probability_above_barren": probability if has_verdict else None,
+        "verdict": verdict(probability) if has_verdict else None,
     }

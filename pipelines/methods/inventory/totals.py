@@ -4,8 +4,8 @@ Inputs and phases are added within each draw first, and quantiles are taken last
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -14,9 +14,12 @@ from scipy.special import ndtri
 from clathra.arrays import Array
 from clathra.kinds import Kind
 from clathra.physics.methane import STANDARD_MOLAR_VOLUME
+from clathra.pipelines.common.gridding.estimation_error import StudentError
 from clathra.pipelines.methods.inventory.block_sums import AMOUNTS, GAS, HYDRATE, NET
 from clathra.pipelines.methods.inventory.dask_graph import InputSums
+from clathra.pipelines.methods.inventory.verdict import CONVINCING_PROBABILITY, verdict
 
+FLOORED = AMOUNTS  # the position of hydrate plus free gas, after the amounts of `block_sums`
 STATISTICS = ("mean", "q10", "q50", "q90")
 PHASES = ("hydrate", "free_gas")
 _BASIS_OF_KIND = {Kind.LOG: "per_square_metre", Kind.SECTION: "per_metre", Kind.VOLUME: "total"}
@@ -26,6 +29,7 @@ _STANDARD_CONDITIONS = "at 0 °C and 1 atm"
 _FULL_COVERAGE = 1 - 1e-5
 _WARN_BELOW_COVERAGE = 0.995
 _LEGENDRE_DEGREE = 5
+_NEGLIGIBLE_ERROR = 1e-7  # of the total; uniform ground has this much from rounding
 
 
 @dataclass(frozen=True)
@@ -37,14 +41,43 @@ class Totals:
     basis
         What the amounts refer to: "per_square_metre", "per_metre" or "total".
     by_draw
-        Mol on that basis, as (amount, draw). NaN if there are no data.
+        Mol on that basis, as (amount, draw), with `FLOORED` as a fourth amount. NaN without data.
     coverage
         The share of the extent that has data.
+    sediment
+        The m3 of sediment with data, on the same basis.
+    quantiles
+        The (draw,) quantiles of each source of uncertainty.
+    probability
+        That the net amount is above that of barren ground. NaN until it has been worked out.
     """
 
     basis: str
     by_draw: Array
     coverage: float
+    sediment: float = 0.0
+    quantiles: Mapping[str, Array] = field(default_factory=dict)
+    probability: float = np.nan
+
+    def with_error(self, name: str, error: StudentError, quantiles: Array) -> Self:
+        """Add one more source of uncertainty, drawn at `quantiles`. It changes no mean."""
+        if error.scale.max() <= _NEGLIGIBLE_ERROR * np.abs(self.by_draw).max():
+            return self
+        by_draw = self.by_draw + error.at(quantiles)
+        by_draw[[HYDRATE, GAS, FLOORED]] = floor_keeping_mean(by_draw[[HYDRATE, GAS, FLOORED]])
+        return replace(self, by_draw=by_draw, quantiles={**self.quantiles, name: quantiles})
+
+
+def with_floored_total(amounts: Array) -> Array:
+    """Append `FLOORED` to the three amounts along the first axis."""
+    return np.concatenate([amounts, [amounts[HYDRATE] + amounts[GAS]]])
+
+
+def floor_keeping_mean(by_draw: Array) -> Array:
+    """Raise the negative draws of (amount, draw) to zero, and scale each row back to its mean."""
+    floored = np.maximum(by_draw, 0)
+    before, after = (each.mean(axis=1, keepdims=True) for each in (by_draw, floored))
+    return np.asarray(floored * np.maximum(before, 0) / np.where(after > 0, after, 1))
 
 
 def combine_inputs(parts: Sequence[InputSums], area: float | None) -> Totals:
@@ -59,22 +92,26 @@ def combine_inputs(parts: Sequence[InputSums], area: float | None) -> Totals:
         basis = "per_square_metre"
     else:
         basis = _BASIS_OF_KIND[parts[0].source.kind]
-    known_size = sum(_size_with_data(part) for part in parts)
+    known_size = sum(size_with_data(part) for part in parts)
     if not known_size:
-        return Totals(basis, np.full((AMOUNTS, 1), np.nan), 0.0)
-    by_draw = np.asarray(sum(part.sums.by_draw for part in parts))
-    if area or len(parts) > 1:
-        by_draw = by_draw * (area or 1) / sum(_weight_with_data(part) for part in parts)
+        return Totals(basis, np.full((AMOUNTS + 1, 1), np.nan), 0.0)
+    scale = (area or 1) / sum(map(weight_with_data, parts)) if area or len(parts) > 1 else 1
     coverage = known_size / sum(part.extent.size for part in parts)
-    return Totals(basis, by_draw, 1.0 if coverage > _FULL_COVERAGE else coverage)
+    return Totals(
+        basis=basis,
+        by_draw=with_floored_total(np.asarray(sum(part.sums.by_draw for part in parts)) * scale),
+        coverage=1.0 if coverage > _FULL_COVERAGE else coverage,
+        sediment=known_size * scale,
+        quantiles={name: each for part in parts for name, each in part.quantiles.items()},
+    )
 
 
-def _size_with_data(part: InputSums) -> float:
+def size_with_data(part: InputSums) -> float:
     """Return how much ground has data, in the units of `Extent.size`."""
     return float(np.sum(part.extent.column_weights.values * part.sums.thickness))
 
 
-def _weight_with_data(part: InputSums) -> float:
+def weight_with_data(part: InputSums) -> float:
     """Return the total weight of the columns that have any data."""
     return float(np.sum(np.where(part.sums.thickness > 0, part.extent.column_weights.values, 0)))
 
@@ -85,12 +122,12 @@ def _statistics(by_draw: Array) -> Array:
 
 
 def total_variables(totals: Totals) -> xr.Dataset:
-    """Return the statistics of each amount, in mol and in standard m3, and the coverage."""
-    hydrate, gas, net = totals.by_draw
+    """Return the statistics of each amount, in mol and in standard m3, and how sure they are."""
+    hydrate, gas, net, floored = totals.by_draw
     per = _UNIT_SUFFIX_OF_BASIS[totals.basis]
     variables: dict[str, Any] = {}
     for prefix, by_draw, long_name in (
-        ("", hydrate + gas, "methane"),
+        ("", floored, "methane"),
         ("hydrate_", hydrate, "methane in hydrate"),
         ("free_gas_", gas, "methane as free gas"),
         ("net_", net, "methane with negative cells subtracted"),
@@ -101,6 +138,8 @@ def total_variables(totals: Totals) -> xr.Dataset:
         variables[f"{prefix}methane_mol"] = ("statistic", moles, mol_attrs)
         variables[f"{prefix}methane_m3"] = ("statistic", moles * STANDARD_MOLAR_VOLUME, m3_attrs)
     variables["coverage"] = ((), totals.coverage, {"long_name": "share with data", "units": "1"})
+    attrs = {"long_name": "probability that the net methane is above zero", "units": "1"}
+    variables["probability_above_barren"] = ((), totals.probability, attrs)
     return xr.Dataset(variables, {"statistic": np.array(STATISTICS, object)})
 
 
@@ -130,14 +169,14 @@ def column_variables(part: InputSums) -> xr.Dataset:
     )
 
 
-def rank_drivers(totals: Totals, quantiles: Mapping[str, Array]) -> list[dict[str, Any]]:
-    """Rank the drawn parameters by the share of the total's variance that each explains alone.
+def rank_drivers(totals: Totals, names: Mapping[str, str]) -> list[dict[str, Any]]:
+    """Rank the sources of uncertainty by the share of the net total's variance that each explains.
 
     These are first-order Sobol indices, from one additive least-squares fit of the total to the
-    (draw,) `quantiles` of all parameters. What the shares lack of 1 comes from interactions, and
-    from draws that cells do not share.
+    quantiles of all sources. What the shares lack of 1 comes from interactions, and from draws that
+    cells do not share. `names` gives the name that each source is reported under.
     """
-    total = totals.by_draw[HYDRATE] + totals.by_draw[GAS]
+    total, quantiles = totals.by_draw[NET], totals.quantiles
     total_varies = np.ptp(total) > 1e-9 * abs(total.mean())
     if not quantiles or not total_varies:
         return []
@@ -149,7 +188,10 @@ def rank_drivers(totals: Totals, quantiles: Mapping[str, Array]) -> list[dict[st
         float(np.var(own_terms @ coefficients) / np.var(total))
         for own_terms, coefficients in zip(terms, solution.reshape(len(terms), -1), strict=True)
     ]
-    ranked = sorted(zip(shares, quantiles, strict=True), reverse=True)
+    by_name = dict.fromkeys(names.values(), 0.0)
+    for name, share in zip(quantiles, shares, strict=True):
+        by_name[names[name]] += share
+    ranked = sorted(((share, name) for name, share in by_name.items()), reverse=True)
     return [{"parameter": name, "variance_share": round(share, 3)} for share, name in ranked]
 
 
@@ -164,7 +206,7 @@ def _regression_terms(quantiles: Array) -> Array:
 
 
 def reliability_warnings(totals: Totals) -> list[str]:
-    """Warn of an extent that lacks data, and of a total that comes largely from the floor."""
+    """Warn of an extent that lacks data, and of a total that may be only noise."""
     if not totals.coverage:
         return ["there are no data in this extent, so its methane is unknown"]
     warnings = []
@@ -172,11 +214,12 @@ def reliability_warnings(totals: Totals) -> list[str]:
         warnings.append(
             f"only {totals.coverage:.1%} of the extent has data; the rest is unknown, not zero"
         )
-    hydrate, gas, net = totals.by_draw.mean(axis=1)
-    floored = hydrate + gas
+    net, floored = totals.by_draw[[NET, FLOORED]].mean(axis=1)
     if floored - net > floored / 4:
         warnings.append(
             "net methane is over a quarter below the total, which is then largely noise or a "
             "wrong background"
         )
+    if totals.probability < CONVINCING_PROBABILITY:
+        warnings.append(verdict(totals.probability))
     return warnings

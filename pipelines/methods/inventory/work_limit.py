@@ -13,6 +13,7 @@ from clathra.pipelines.methods.inventory.extent import IndexBox
 
 _DRAWS_PER_UNIT = 16  # Evaluating this many draws of a cell takes as long as grouping one cell.
 _SETUP_COST = 200_000  # Setting up one area takes as long as grouping this many cells.
+_GRIDDING_ERROR_COST = 300_000
 
 
 @dataclass
@@ -45,6 +46,10 @@ class WorkBudget:
     def add_ungrouped_pass(self, integrator: BlockIntegrator, window: IndexBox) -> None:
         """Count a pass that evaluates every cell of the window in every draw."""
         self.add(_size(window) * integrator.draw_count // _DRAWS_PER_UNIT)
+
+    def add_gridding_error(self) -> None:
+        """Count the work of finding the error of gridding for one area."""
+        self.add(_GRIDDING_ERROR_COST)
 
     def add(self, cells: int) -> None:
         """Count the work of grouping this many cells."""

@@ -32,11 +32,12 @@ def run_joint(job: Job[JointSettings]) -> xr.Dataset:
 
 METHOD = Method(
     "joint",
-    2,
+    3,
     JointSettings,
     COLOCATABLE_KINDS,
     run_joint,
     many_inputs=True,
     site_keys=JointSettings.site_keys,
     methane=methane_ensembles,
+    earlier_versions=(2,),
 )

@@ -1,6 +1,7 @@
 """Fill a grid from an interpolator lazily, in Dask blocks."""
 
-import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import dask.array
@@ -9,10 +10,10 @@ import xarray as xr
 
 from clathra.arrays import Array
 from clathra.catalog.zarr_io import block_shape
-from clathra.pipelines.common.stitching.properties import from_interpolation_scale
-from clathra.pipelines.methods.volume.interpolation import Interpolator
+from clathra.pipelines.common.averaging import PORE_VOLUME, from_averaged_quantities
+from clathra.pipelines.common.gridding.interpolation import Interpolator
 
-_MAX_CELLS_PER_TASK = 8_000_000
+_MAX_VALUES_PER_TASK = 8_000_000
 _TILE_SIZE = 32  # columns along each side
 
 
@@ -21,39 +22,69 @@ def cell_centres(x: Array, y: Array) -> Array:
     return np.column_stack([np.tile(x, y.size), np.repeat(y, x.size)])
 
 
-def interpolate_lazily(interpolator: Interpolator, name: str, volume: xr.Dataset) -> Any:
-    """Return the property `name` in its own unit, as a float32 Dask array of (depth, y, x).
+@dataclass(frozen=True)
+class CellFiller:
+    """Interpolates quantities that share their weights.
 
-    Each task fills whole columns, so that their weights are computed once for all levels.
+    Attributes
+    ----------
+    interpolator
+        Holds the levels of all the `quantities`, one quantity after the other.
+    offsets
+        The positions within a cell, from its centre in m along each axis, that it is the mean of.
     """
-    levels = volume.sizes.get("depth", 1)
-    blocks = block_shape({"depth": levels, "y": volume.sizes["y"], "x": volume.sizes["x"]})
-    rows = blocks["y"]
-    while rows > 1 and rows * blocks["x"] * levels > _MAX_CELLS_PER_TASK:
-        rows //= 2
-    return dask.array.blockwise(
-        functools.partial(_interpolate_block, interpolator, name),
-        "zyx",
-        dask.array.from_array(volume["y"].values, rows),
-        "y",
-        dask.array.from_array(volume["x"].values, blocks["x"]),
-        "x",
-        new_axes={"z": levels},
-        meta=np.empty((0, 0, 0), np.float32),
-    )
 
+    interpolator: Interpolator
+    quantities: Sequence[str]
+    offsets: Sequence[float] = (0.0,)
 
-def _interpolate_block(interpolator: Interpolator, name: str, y: Array, x: Array) -> Array:
-    # A small square tile is quick, because few stations are within reach of it.
-    y_tiles, x_tiles = (np.split(axis, range(_TILE_SIZE, axis.size, _TILE_SIZE)) for axis in (y, x))
-    return np.block(
-        [
-            [_interpolate_tile(interpolator, name, tile_y, tile_x) for tile_x in x_tiles]
-            for tile_y in y_tiles
-        ]
-    )
+    @property
+    def names(self) -> list[str]:
+        """The variables that the quantities give."""
+        return [name for name in self.quantities if name != PORE_VOLUME]
 
+    def fill(self, volume: xr.Dataset) -> dict[str, Any]:
+        """Return each variable in its own unit, as a float32 Dask array of (depth, y, x).
 
-def _interpolate_tile(interpolator: Interpolator, name: str, y: Array, x: Array) -> Array:
-    values = from_interpolation_scale(name, interpolator.predict(cell_centres(x, y)))
-    return values.T.reshape(-1, y.size, x.size).astype(np.float32)
+        Each task fills whole columns, so that their weights are computed once for all levels.
+        """
+        levels = volume.sizes.get("depth", 1)
+        blocks = block_shape({"depth": levels, "y": volume.sizes["y"], "x": volume.sizes["x"]})
+        rows = blocks["y"]
+        while rows > 1 and rows * blocks["x"] * levels * len(self.names) > _MAX_VALUES_PER_TASK:
+            rows //= 2
+        stacked = dask.array.blockwise(
+            self._block,
+            "vzyx",
+            dask.array.from_array(volume["y"].values, rows),
+            "y",
+            dask.array.from_array(volume["x"].values, blocks["x"]),
+            "x",
+            new_axes={"v": len(self.names), "z": levels},
+            meta=np.empty((0, 0, 0, 0), np.float32),
+        )
+        return {name: stacked[index] for index, name in enumerate(self.names)}
+
+    def _block(self, y: Array, x: Array) -> Array:
+        # A small square tile is quick, because few stations are within reach of it.
+        y_tiles, x_tiles = (
+            np.split(axis, range(_TILE_SIZE, axis.size, _TILE_SIZE)) for axis in (y, x)
+        )
+        return np.block([[self._tile(tile_y, tile_x) for tile_x in x_tiles] for tile_y in y_tiles])
+
+    def _tile(self, y: Array, x: Array) -> Array:
+        means = self._cell_means(cell_centres(x, y)).T.astype(np.float32, order="C")
+        by_quantity = means.reshape(len(self.quantities), -1, y.size, x.size)
+        variables = from_averaged_quantities(dict(zip(self.quantities, by_quantity, strict=True)))
+        return np.stack([variables[name] for name in self.names])
+
+    def _cell_means(self, centres: Array) -> Array:
+        """Return (cell, level). Whether a cell has a value is decided at its centre."""
+        at_centres = self.interpolator.predict(centres)
+        if len(self.offsets) == 1:
+            return at_centres
+        total = np.zeros(at_centres.shape)
+        for offset in cell_centres(np.array(self.offsets), np.array(self.offsets)):
+            values = self.interpolator.predict(centres + offset)
+            total += np.where(np.isnan(values), at_centres, values)
+        return np.where(np.isnan(at_centres), np.nan, total / len(self.offsets) ** 2)

@@ -1,6 +1,8 @@
 """Run `volume`: lay out the grid, interpolate each property onto it, and report the errors."""
 
 import itertools
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,20 +14,24 @@ from clathra.errors import MethodError
 from clathra.geo.geodesy import transform
 from clathra.geo.grids import cell_areas, footprint_wkt, grid_coordinates, grid_outline
 from clathra.kinds import Kind, column_edges, depth_range
+from clathra.pipelines.common.gridding.layout import line_spacing
+from clathra.pipelines.common.gridding.record import Gridding
+from clathra.pipelines.common.gridding.stations import (
+    Stations,
+    average_into_stations,
+)
+from clathra.pipelines.common.gridding.variogram import fit_variogram
 from clathra.pipelines.common.regular_axes import Axis, check_grid_size, round_step
 from clathra.pipelines.common.stitching.crossings import find_crossings
 from clathra.pipelines.common.stitching.mismatch import report_mismatch
-from clathra.pipelines.common.stitching.properties import shared_properties
 from clathra.pipelines.method import Job
-from clathra.pipelines.methods.volume.blocks import cell_centres, interpolate_lazily
+from clathra.pipelines.methods.volume.blocks import CellFiller, cell_centres
 from clathra.pipelines.methods.volume.cross_validation import leave_one_line_out
-from clathra.pipelines.methods.volume.interpolation import Interpolator, InverseDistance, Kriging
+from clathra.pipelines.methods.volume.error_map import gridding_error_variables
 from clathra.pipelines.methods.volume.projection import all_positions, choose_crs
+from clathra.pipelines.methods.volume.properties import Properties
 from clathra.pipelines.methods.volume.seafloor import seafloor_coordinate
 from clathra.pipelines.methods.volume.settings import VariogramSettings, VolumeSettings
-from clathra.pipelines.methods.volume.stations import Stations, average_into_stations
-from clathra.pipelines.methods.volume.variogram import fit_variogram
-from clathra.vocabulary import cf_attributes
 
 MAX_CELLS = 2_000_000_000
 MAX_COLUMNS = 16_000_000
@@ -33,33 +39,58 @@ MAX_LEVELS = 10_000
 MAX_KRIGING_STATIONS = 5000
 _MAX_DEFAULT_LEVELS = 200  # before the step is rounded down
 _DEFAULT_POWER = 3
+# A cell is the mean of samples that lie this close, in line spacings, up to a number along a side.
+_SAMPLE_SPACING, _MAX_SAMPLES_PER_SIDE = 1 / 4, 16
 
 
 def grid_volume(job: Job[VolumeSettings]) -> xr.Dataset:
     """Return the inputs' shared properties on a regular grid, as Dask arrays."""
-    settings, names = job.parameters, shared_properties(job.inputs, job.warnings)
+    settings, properties = job.parameters, Properties.of(job)
     crs = choose_crs(job.inputs, settings.crs)
     step = settings.spacing.horizontal or round_step(settings.max_distance / 10)
-    levels = _depth_axis(job, step, crs)
-    spacing = _station_spacing(job, step)
-    stations = average_into_stations(job.inputs, names, crs, spacing, levels, job.warnings)
+    levels, names = _depth_axis(job, step, crs), list(properties.attributes)
+    lines = [np.column_stack(transform(4326, crs, *all_positions([each]))) for each in job.inputs]
+    between_lines = line_spacing(lines, settings.max_distance)
+    samples = min(math.ceil(step / (_SAMPLE_SPACING * between_lines)), _MAX_SAMPLES_PER_SIDE)
+    layout = Gridding(settings.max_distance, between_lines, _station_spacing(job, step / samples))
+    stations = average_into_stations(
+        properties.inputs, names, crs, layout.station_spacing, levels.edges, job.warnings
+    )
     volume = _horizontal_grid(stations, crs, step, settings.max_distance)
     volume = volume.assign_coords(levels.coordinates("depth", "top", "bottom"))
     volume = volume.assign_coords(seafloor_coordinate(job, stations, volume))
-    input_names, errors = [each.name for each in job.inputs], {}
-    for name in names:
-        interpolator = _make_interpolator(job, stations, name)
-        values = interpolate_lazily(interpolator, name, volume)
-        volume[name] = (("depth", "y", "x"), values, cf_attributes(name))
-        errors[name] = leave_one_line_out(
-            interpolator, stations, name, input_names, settings.max_distance
-        )
-    _warn_of_gridding_error(job, errors[names[0]])
-    return volume.assign_attrs(
-        kind=str(Kind.VOLUME),
-        leave_one_line_out={name: error for name, error in errors.items() if error},
-        crossings=_report_crossings(job, names[0]),
-    )
+    offsets = ((np.arange(samples) + 0.5) / samples - 0.5) * step
+    volume = _interpolate(job, properties, stations, layout, offsets.tolist(), volume)
+    volume = volume.assign(gridding_error_variables(job, properties, stations, volume))
+    return volume.assign_attrs(kind=str(Kind.VOLUME), crossings=_report_crossings(job, names[0]))
+
+
+def _interpolate(
+    job: Job[VolumeSettings],
+    properties: Properties,
+    stations: Stations,
+    layout: Gridding,
+    offsets: list[float],
+    volume: xr.Dataset,
+) -> xr.Dataset:
+    """Add the properties to an empty volume, with the record and the cross-validation of each."""
+    input_names = [each.name for each in job.inputs]
+    gridded: dict[str, Any] = {}
+    records: dict[str, Any] = {}
+    errors: dict[str, Any] = {}
+    for leader, quantities in properties.groups().items():
+        gridding = _choose_interpolation(job, layout, stations, leader)
+        values = np.hstack([stations.values[name] for name in quantities])
+        filler = CellFiller(gridding.interpolator(stations.points, values), quantities, offsets)
+        gridded |= filler.fill(volume)
+        records |= dict.fromkeys(filler.names, gridding.plain())
+        errors |= leave_one_line_out(filler, stations, input_names, layout.max_distance)
+    variables = {
+        name: (("depth", "y", "x"), gridded[name], properties.attributes_of(name))
+        for name in stations.values
+        if name in gridded
+    }
+    return volume.assign(variables).assign_attrs(gridding=records, leave_one_line_out=errors)
 
 
 def _depth_axis(job: Job[VolumeSettings], step: float, crs: str) -> Axis:
@@ -83,7 +114,7 @@ def _depth_axis(job: Job[VolumeSettings], step: float, crs: str) -> Axis:
 
 
 def _station_spacing(job: Job[VolumeSettings], step: float) -> float:
-    """Return the stations' spacing (m): the cells' `step`, or more if kriging needs fewer."""
+    """Return the stations' spacing (m): `step`, or more if kriging needs fewer."""
     edges = [column_edges(each.cube) for each in job.inputs if each.kind == Kind.SECTION]
     max_stations = max(MAX_KRIGING_STATIONS - len(job.inputs), 1)
     min_spacing = sum(each[-1] - each[0] for each in edges) / max_stations
@@ -120,18 +151,20 @@ def _horizontal_grid(stations: Stations, crs: str, step: float, max_distance: fl
     )
 
 
-def _make_interpolator(job: Job[VolumeSettings], stations: Stations, name: str) -> Interpolator:
+def _choose_interpolation(
+    job: Job[VolumeSettings], layout: Gridding, stations: Stations, name: str
+) -> Gridding:
+    """Add the power of inverse distance to `layout`, or the variogram that suits a property."""
     settings, values = job.parameters, stations.values[name]
     if settings.interpolation == "inverse_distance":
-        power = settings.power or _DEFAULT_POWER
-        return InverseDistance(stations.points, values, settings.max_distance, power)
+        return replace(layout, power=settings.power or _DEFAULT_POWER)
     stated = settings.variogram or VariogramSettings()
     variogram = fit_variogram(stations.points, values, stated.model, stated.range, stated.nugget)
     job.notes.append(
         f"{name} is kriged with a {variogram.model} variogram: range {variogram.range:.0f} m, "
         f"nugget {variogram.nugget:.2g} of the sill"
     )
-    return Kriging.solve(stations.points, values, settings.max_distance, variogram)
+    return replace(layout, variogram=variogram)
 
 
 def _report_crossings(job: Job[VolumeSettings], variable: str) -> list[dict[str, Any]]:
@@ -145,13 +178,3 @@ def _report_crossings(job: Job[VolumeSettings], variable: str) -> list[dict[str,
         where = f"worst of {len(crossings)} crossings, {' and '.join(worst['lines'])}"
         report_mismatch(job, where, worst)
     return crossings
-
-
-def _warn_of_gridding_error(job: Job[VolumeSettings], error: dict[str, Any] | None) -> None:
-    size = "with one input it cannot be measured"
-    if error:
-        size = (
-            f"leaving out one line at a time misses {error['variable']} "
-            f"by {error['rms']:.2g} ({error['units']}, RMS)"
-        )
-    job.warnings.append(f"no range includes the error of gridding; {size}")

@@ -8,12 +8,12 @@ import xarray as xr
 from clathra.arrays import Array
 from clathra.errors import MethodError
 from clathra.kinds import Kind
+from clathra.pipelines.common.gridding.interpolation import InverseDistance
+from clathra.pipelines.common.gridding.stations import Stations
 from clathra.pipelines.common.resampling import resample
 from clathra.pipelines.method import Job
-from clathra.pipelines.methods.volume.blocks import interpolate_lazily
-from clathra.pipelines.methods.volume.interpolation import InverseDistance
+from clathra.pipelines.methods.volume.blocks import CellFiller
 from clathra.pipelines.methods.volume.settings import VolumeSettings
-from clathra.pipelines.methods.volume.stations import Stations
 
 # The bathymetry may differ from the inputs' water depths by the sum of these without a warning.
 _ABSOLUTE_TOLERANCE = 10  # m
@@ -31,8 +31,8 @@ def seafloor_coordinate(
     interpolator = InverseDistance(
         stations.points[known], stations.seafloor_depth[known, None], settings.max_distance, power=2
     )
-    one_level = interpolate_lazily(interpolator, "seafloor_depth", volume.drop_dims("depth"))
-    depth = one_level[0].compute().astype(float)
+    one_level = CellFiller(interpolator, ["seafloor_depth"]).fill(volume.drop_dims("depth"))
+    depth = one_level["seafloor_depth"][0].compute().astype(float)
     if settings.bathymetry:
         grid = job.references[settings.bathymetry.dataset]
         if grid.kind != Kind.GRID:

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
+from clathra.pipelines.common.gridding.variogram import MIN_NUGGET
 from clathra.pipelines.common.setting_types import DatasetReference
-from clathra.pipelines.methods.volume.variogram import MIN_NUGGET
 from clathra.settings import ProjectedCrs, Settings
 
 

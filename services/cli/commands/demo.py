@@ -54,14 +54,17 @@ def _inventory(location: str, name: str) -> dict[str, Any]:
 def _print_against_truth(location: str) -> None:
     from clathra.services.demo.survey import true_inventories
 
-    rows = [["", "truth", "mean", "q10", "q90", "net", ""]]
+    rows = [["", "truth", "q50", "q10", "q90", ""]]
     for name, truth in true_inventories().items():
         inventory = _inventory(location, name)
-        estimates = [inventory["methane_m3"][key] for key in ("mean", "q10", "q90")]
-        amounts = [truth, *estimates, inventory["net_methane_m3"]["mean"]]
+        amounts = [truth, *(inventory["net_methane_m3"][key] for key in ("q50", "q10", "q90"))]
         rows.append([name, *map(format_amount, amounts), BASES[inventory["basis"]]])
-    print_result("\nMethane in the synthetic survey, in m3 at 0 °C and 1 atm")
-    print_table(rows, range(1, 6))
+    print_result("\nNet methane in the synthetic survey, in m3 at 0 °C and 1 atm")
+    print_table(rows, range(1, 5))
+    print_result(
+        "Line p6 is too high, because its inversion smooths the seep. The volume is too high, "
+        "because its lines were laid over the seeps. Both say so in their warnings."
+    )
 
 
 def _print_against_published(location: str) -> None:

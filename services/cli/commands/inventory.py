@@ -60,15 +60,18 @@ def _print_report(name: str, report: dict[str, Any]) -> None:
         f"{name}{label}: methane {BASES[report['basis']]}, {top:g} to {bottom:g} m below seafloor"
     )
     amounts = {
-        "methane (mol)": report["methane_mol"],
-        "methane (m3 at 0 °C, 1 atm)": report["methane_m3"],
+        "net methane (m3 at 0 °C, 1 atm)": report["net_methane_m3"],
+        "net methane (mol)": report["net_methane_mol"],
+        "floored methane (m3)": report["methane_m3"],
         "  in hydrate": report["phases"]["hydrate"]["methane_m3"],
         "  as free gas": report["phases"]["free_gas"]["methane_m3"],
-        "  net of negative cells": report["net_methane_m3"],
+        "floored methane (mol)": report["methane_mol"],
     }
     rows = [[heading, *map(format_amount, each.values())] for heading, each in amounts.items()]
     print_table([["", *report["methane_m3"]], *rows], range(1, 5))
     print_result(f"coverage: {report['coverage']:.1%}")
+    if report["verdict"]:
+        print_result(f"verdict: {report['verdict']}")
     if report["drivers"]:
         shares = (f"{each['parameter']} {each['variance_share']:.0%}" for each in report["drivers"])
         print_result(f"share of the variance: {', '.join(shares)}")
@@ -76,20 +79,23 @@ def _print_report(name: str, report: dict[str, Any]) -> None:
         _print_polygons(polygons)
     for kind in ("note", "warning"):
         for text in report[f"{kind}s"]:
-            print_result(f"{kind}: {text}")
+            if text != report["verdict"]:
+                print_result(f"{kind}: {text}")
 
 
 def _print_polygons(polygons: list[dict[str, Any]]) -> None:
-    headings = ["methane (m3) by polygon", *polygons[0]["methane_m3"], "net", "coverage"]
+    headings = ["net methane (m3) by polygon", *polygons[0]["net_methane_m3"]]
+    headings += ["floored mean", "coverage", "above barren"]
     rows = [
         [
             each["name"],
-            *map(format_amount, each["methane_m3"].values()),
-            format_amount(each["net_methane_m3"]["mean"]),
+            *map(format_amount, each["net_methane_m3"].values()),
+            format_amount(each["methane_m3"]["mean"]),
             f"{each['coverage']:.1%}",
+            "" if each["verdict"] is None else f"{each['probability_above_barren']:.0%}",
         ]
         for each in polygons
     ]
     print_result()
-    print_table([headings, *rows], range(1, 7))
+    print_table([headings, *rows], range(1, 8))
     print_result()

@@ -1,0 +1,214 @@
+"""Fit the background of `archie` to barren ground, and report what was used and what it changed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from clathra.arrays import Array
+from clathra.errors import MethodError
+from clathra.pipelines.method import Job
+from clathra.pipelines.methods.archie.barren_ground import MeasuredColumns
+from clathra.pipelines.methods.archie.barren_observations import BarrenObservations, trend_position
+from clathra.pipelines.methods.archie.barren_search import ChosenGround, find_barren_ground
+from clathra.pipelines.methods.archie.conditioning import BackgroundFit, add_trend
+from clathra.pipelines.methods.archie.saturation import BoundSaturation, bind_saturation
+from clathra.pipelines.methods.archie.settings import ArchieSettings
+from clathra.pipelines.uncertainty.cell_statistics import cell_template
+from clathra.pipelines.uncertainty.ensemble import MonteCarloModel
+
+_MIN_CELLS = 3
+_MIN_AUTO_SHARE = 0.2  # of the measured cells; less is only the low tail of ground with hydrate
+_MIN_PRIOR_PROBABILITY = 0.001
+# Limits on the unevenness of the ground that `auto` finds, in ln(resistivity). Above the first
+# there is a warning, and above the second the ground is not taken as barren.
+_DOUBTFUL_UNEVENNESS, _MAX_UNEVENNESS = 0.01, 0.04
+_MIN_DEPTH_SHARE = 0.75  # of the measured depths; barren ground that spans less is a warning
+_PROFILE_DEPTHS = 60
+_REPORTED_QUANTILES = (0.1, 0.5, 0.9)
+_NOT_CONDITIONED = "The draws are not conditioned"
+
+
+class BarrenResult(NamedTuple):
+    """What the product stores: its variable `barren`, and the attribute of that name."""
+
+    variable: xr.DataArray
+    report: dict[str, Any]
+
+
+class _Measurements(NamedTuple):
+    """The measured cells, with their fields and their central ln(R / R0) as (column, level)."""
+
+    columns: MeasuredColumns
+    bound: BoundSaturation
+    fields: Mapping[str, Array]
+    log_ratio: Array
+
+
+def fit_to_barren_ground(job: Job[ArchieSettings]) -> BarrenResult:
+    """Find the barren ground and the observations in it. The report lacks them if they fail."""
+    measured = _measure(job)
+    known = np.isfinite(measured.log_ratio)
+    barren, unevenness, search_error = _choose_ground(job, measured, known)
+    prior = measured.bound.binder.ensemble(measured.bound.formula.background, job.parameters).model
+    report: dict[str, Any] = {"auto": job.parameters.barren_is_auto}
+    report["profile"] = _profile(measured, prior, "prior")
+    if barren.any():
+        observations = BarrenObservations.of(
+            replace(prior, formula=measured.bound.formula.log_ratio),
+            measured.fields,
+            measured.log_ratio,
+            barren,
+            measured.columns.depth,
+            search_error,
+        )
+        add_trend(measured.bound.binder, observations)
+        model = measured.bound.binder.ensemble(prior.formula, job.parameters).model
+        fit = BackgroundFit(model, measured.bound.formula, observations)
+        if _priors_explain(job, fit):
+            report |= _report_fit(job, measured, fit, barren, report["profile"])
+            _warn_of_assumptions(job, measured, report, unevenness)
+    return BarrenResult(measured.columns.barren_variable(barren, known, job.input.cube), report)
+
+
+def _measure(job: Job[ArchieSettings]) -> _Measurements:
+    columns = MeasuredColumns.of(job.input)
+    # Binding the product's own cells has already given any notes and warnings.
+    bound = bind_saturation(replace(job, notes=[], warnings=[]), columns.source)
+    central = bound.binder.central_result(
+        bound.formula.log_ratio, cell_template(columns.source.cube)
+    )
+    fields = {name: columns.as_array(each) for name, each in bound.binder.fields.items()}
+    known = np.isfinite(list(fields.values())).all(axis=0)
+    return _Measurements(columns, bound, fields, np.where(known, columns.as_array(central), np.nan))
+
+
+def _choose_ground(job: Job[ArchieSettings], measured: _Measurements, known: Array) -> ChosenGround:
+    """Return the cells that the manifest states to be barren, or else those that a search finds."""
+    columns, is_auto = measured.columns, job.parameters.barren_is_auto
+    stated = known if is_auto else known & columns.stated_barren(job.parameters.barren or [])
+    if stated.sum() < _MIN_CELLS:
+        cause = f"The barren ground holds {stated.sum()} measured cells of {job.input.name}"
+        raise MethodError(cause, f"Widen it to hold at least {_MIN_CELLS}, on the lines or holes")
+    if not is_auto:
+        return ChosenGround(stated)
+    found = find_barren_ground(measured.log_ratio, columns.line, columns.depth)
+    is_enough = found.barren.sum() >= max(_MIN_AUTO_SHARE * known.sum(), _MIN_CELLS)
+    if is_enough and found.unevenness <= _MAX_UNEVENNESS:
+        return found
+    job.warnings.append(
+        "barren: auto finds no barren ground: the resistivity has no even floor, as if there were "
+        f"hydrate everywhere. {_NOT_CONDITIONED}; state the barren ground if you know of any"
+    )
+    return ChosenGround(np.zeros(known.shape, bool))
+
+
+def _priors_explain(job: Job[ArchieSettings], fit: BackgroundFit) -> bool:
+    """Return whether the priors reach the barren ground's resistivity, and warn if they do not."""
+    probability, offset = fit.prior_offset()
+    if _MIN_PRIOR_PROBABILITY < probability < 1 - _MIN_PRIOR_PROBABILITY:
+        return True
+    side = "above" if offset > 0 else "below"
+    difference = f"{abs(np.expm1(offset)):.0%} {side} their background"
+    if job.parameters.barren_is_auto and offset > 0:
+        problem = (
+            "barren: auto finds no barren ground that the priors can explain: even the least "
+            f"resistive is {difference}, so there is hydrate everywhere or the priors are wrong"
+        )
+    else:
+        problem = f"the priors cannot explain the barren ground, which is {difference}"
+    job.warnings.append(f"{problem}. {_NOT_CONDITIONED}; check a, m, porosity and the pore water")
+    return False
+
+
+def _report_fit(
+    job: Job[ArchieSettings],
+    measured: _Measurements,
+    fit: BackgroundFit,
+    barren: Array,
+    prior_profile: dict[str, Any],
+) -> dict[str, Any]:
+    """Return the ground used, and each parameter before and after. Add a note of the same."""
+    posterior, share = fit.conditioned_model(), barren.sum() / np.isfinite(measured.log_ratio).sum()
+    names = [name for name in fit.model.parameters if fit.model.tied.get(name, name) in fit.names]
+    parameters = {
+        name: {
+            "is_factor": _is_factor(name, fit.model),
+            "prior": _quantiles(fit.model.shared_values(name)),
+            "conditioned": _quantiles(posterior.shared_values(name)),
+        }
+        for name in names
+    }
+    top, bottom = fit.observations.depth
+    changes = "; ".join(_describe(name, each) for name, each in parameters.items())
+    job.notes.append(
+        f"the background is fitted to {barren.sum():,} barren cells, {share:.0%} of those "
+        f"measured, from {top:g} to {bottom:g} m. 80 % ranges: {changes or 'nothing is drawn'}"
+    )
+    return {
+        "cells": int(barren.sum()),
+        "share": float(share),
+        "parameters": parameters,
+        "observations": fit.observations.plain(),
+        "profile": prior_profile | _profile(measured, posterior, "conditioned", fit.observations),
+    }
+
+
+def _is_factor(name: str, model: MonteCarloModel) -> bool:
+    """Return whether a parameter's draws are factors on a value that differs between cells."""
+    is_computed = name == "pore_water_resistivity" and "seafloor_temperature" in model.parameters
+    return model.parameters[name].varies or is_computed
+
+
+def _quantiles(values: Array) -> list[Any]:
+    return list(np.quantile(values.astype(float), _REPORTED_QUANTILES, axis=-1).round(5).tolist())
+
+
+def _describe(name: str, parameter: Mapping[str, Any]) -> str:
+    label = name + (" times" if parameter["is_factor"] else "")
+    (low, _, high), (prior_low, _, prior_high) = parameter["conditioned"], parameter["prior"]
+    return f"{label} {low:.4g} to {high:.4g} (was {prior_low:.4g} to {prior_high:.4g})"
+
+
+def _profile(
+    measured: _Measurements,
+    model: MonteCarloModel,
+    key: str,
+    observations: BarrenObservations | None = None,
+) -> dict[str, Any]:
+    """Return depths, and the quantiles of the background in ohm m there, for the figure."""
+    known = np.isfinite(measured.log_ratio)
+    levels = np.flatnonzero(known.any(axis=0))
+    levels = levels[np.unique(np.linspace(0, levels.size - 1, _PROFILE_DEPTHS).round().astype(int))]
+    fields = {
+        name: np.mean(each[:, levels], axis=0, where=known[:, levels])
+        for name, each in measured.fields.items()
+    }
+    depth = measured.columns.depth[levels]
+    if observations and observations.trend_terms:
+        fields["trend_position"] = trend_position(depth, observations.depth)
+    return {"depth": depth.tolist(), key: _quantiles(model.realise(fields))}
+
+
+def _warn_of_assumptions(
+    job: Job[ArchieSettings], measured: _Measurements, report: Mapping[str, Any], unevenness: float
+) -> None:
+    if report["auto"]:
+        job.warnings.append(
+            f"barren: auto assumes that some ground is barren, and takes the least resistive "
+            f"{report['share']:.0%} as such; hydrate that is spread through that too is missed"
+        )
+    if unevenness > _DOUBTFUL_UNEVENNESS:
+        job.warnings.append(
+            f"the ground taken as barren is uneven: it varies by {unevenness:.1%} beyond its "
+            "noise. If that is faint hydrate, there is no barren ground, and the result is too low"
+        )
+    top, bottom = report["observations"]["depth"]
+    depth = measured.columns.depth[np.isfinite(measured.log_ratio).any(axis=0)]
+    if bottom - top < _MIN_DEPTH_SHARE * np.ptp(depth):
+        job.warnings.append(
+            f"the barren ground spans only {top:g} to {bottom:g} m; beyond that, the background "
+            "follows the stated porosity and pore water, and the range has no error for its trend"
+        )
