@@ -19,7 +19,7 @@ from clathra.geo.navigation import Fixes
 from clathra.ingest.assembly.dispatch import Maker, dataset_makers
 from clathra.ingest.assembly.position.line_files import read_line_file
 from clathra.ingest.file_cache import FileCache, Stamp, StillChangingError, file_stamp
-from clathra.ingest.readers import raw
+from clathra.ingest.readers import layered, raw
 from clathra.ingest.readers.base import Reader
 from clathra.ingest.readers.registry import detect_reader, readers, unknown_format_error
 from clathra.ingest.text.lines import read_head
@@ -189,6 +189,9 @@ def _check_reader(path: Path, reader: Reader | None, source: Source) -> Reader:
     if source.kind not in reader.kinds:
         cause = f"A file of format {reader.name} holds a {' or '.join(reader.kinds)}"
         raise ReadError(cause, f"Change kind: {source.kind}, or set format", path)
+    if source.layer_bounds and reader.name != layered.READER.name:
+        cause = "layer_bounds is for a table with a column of RHO_I or RHO for each layer"
+        raise ReadError(cause, "Remove it, or set format: layered", path)
     return reader
 
 

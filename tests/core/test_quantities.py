@@ -18,7 +18,8 @@ PUBLISHED_SOBOL_ORDER = """
     grain_density fluid_density log_resistivity_error velocity_deviate reference_velocity density
     water_bulk_modulus frame_bulk_modulus shear_modulus mineral_bulk_modulus water_density
     heat_capacity_ratio velocity_error chloride_deviate baseline hydrate_density chloride_error
-    critical_porosities critical_mismatch porosity_trend
+    critical_porosities critical_mismatch porosity_trend gridding sampling background_trend
+    background_curvature
 """
 
 

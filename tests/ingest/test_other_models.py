@@ -255,3 +255,38 @@ def test_a_vertical_axis_without_a_datum_is_refused(project):
     )
     netcdf(project, "section", cube, **LINE)
     assert "z has no stated zero. Set seafloor_at" in project.build_error("cube")
+
+
+WIDE = "x,y,RHO_I[0],RHO_I[1],RHO_I[2]\n500000,5370000,1,2,3\n500100,5370000,4,5,6\n"
+
+
+@pytest.mark.parametrize("bounds", [[0, 2, 5, 9], [[0, 2], [2, 5], [5, 9]]])
+def test_layer_bounds_give_a_wide_table_its_depths(project, bounds):
+    source = {"files": project.write("m.csv", WIDE), "crs": "EPSG:32760", "layer_bounds": bounds}
+    project.datasets["m"] = {"kind": "model", **source}
+    project.build()
+    model = project.open("m")
+    assert model["resistivity"].values.tolist() == [1, 2, 3, 4, 5, 6]
+    assert model["depth_top"].values.tolist() == [0, 2, 5] * 2
+    assert model["depth_bottom"].values.tolist() == [2, 5, 9] * 2
+
+
+@pytest.mark.parametrize(
+    ("text", "bounds", "message"),
+    [
+        (WIDE, None, "give the depths as layer_bounds"),
+        (WIDE, [0, 2, 5], "There are 3 layers, and layer_bounds describes 2"),
+        ("x,y,RHO_I_1,RHO_I_2,THK_1\n500000,5370000,1,2,3\n", [0, 2, 5], "Remove layer_bounds"),
+        ("x,y,depth,resistivity\n500000,5370000,1,2\n", [0, 2], "is for a table with a column"),
+    ],
+)
+def test_missing_wrong_or_unused_layer_bounds_are_refused(project, text, bounds, message):
+    source = {"files": project.write("m.csv", text), "crs": "EPSG:32760", "layer_bounds": bounds}
+    project.datasets["m"] = {"kind": "model", **source}
+    assert message in project.build_error("m")
+
+
+@pytest.mark.parametrize("bounds", [[0, 5, 2, 9], [[0, 2], [3, 5]]])
+def test_layer_bounds_must_descend_without_gaps(project, bounds):
+    project.datasets["m"] = {"kind": "model", "files": "m.csv", "layer_bounds": bounds}
+    assert "layer_bounds" in project.manifest_error()

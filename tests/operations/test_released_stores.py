@@ -1,4 +1,4 @@
-"""The store of each past release, from ../shared/released, still opens and is still current."""
+"""The store of each past release, from ../shared/released, still opens, answers and builds."""
 
 import json
 import tarfile
@@ -7,7 +7,9 @@ import intake
 import pytest
 import xarray as xr
 
-from support import SHARED, Project, maintainers_file, published_items
+from clathra.pipelines.methods import methods
+
+from support import SHARED, Project, maintainers_file
 
 ARCHIVES = sorted(each.name for each in SHARED.glob("released/store-*.tar.gz"))
 
@@ -37,10 +39,37 @@ def test_it_verifies_and_every_dataset_loads(released):
         xr.testing.assert_equal(catalogue[name].read().compute(), cube)
 
 
-def test_building_its_cruise_finds_nothing_to_do(released):
-    before = published_items(released.store)
+@pytest.mark.slow
+def test_its_volumes_still_answer_with_their_warning(released):
+    inventories = [each for each in released.store.entries() if each.kind == "inventory"]
+    of_volumes = [each for each in inventories if "x" in released.store.open(each.name).dims]
+    assert of_volumes
+    for entry in of_volumes:
+        released.cruise, name = entry.name.split("/")
+        stored = released.inventory(name)
+        depth = "{}/{}".format(*stored["depth_range"])
+        again = released.inventory(name, depth=depth)
+        assert again["methane_m3"] == pytest.approx(stored["methane_m3"], rel=0.01)
+        assert again["verdict"]
+        source = entry.recipe["inputs"][0]["name"].split("/")[1]
+        for found in (stored, again, released.inventory(source, depth=depth)):
+            assert "no range includes the error of gridding" in " ".join(found["warnings"])
+
+
+@pytest.mark.slow
+def test_building_its_cruise_renews_only_what_a_newer_method_touches(released):
+    before = {each.name: each for each in released.store.entries()}
+
+    def is_outdated(name):
+        recipe = before[name].recipe
+        return "method" in recipe and (
+            recipe["method_version"] != methods()[recipe["method"]].version
+            or any(map(is_outdated, recipe["sources"]))
+        )
+
     done = released.run("build", released.folder, "--json", "--debug")
     assert done.exit_code == 0, done.stderr
     statuses = {each["name"]: each["status"] for each in json.loads(done.stdout)}
-    assert statuses == dict.fromkeys(before, "unchanged")
-    assert published_items(released.store) == before
+    assert statuses == {name: "built" if is_outdated(name) else "unchanged" for name in before}
+    for name, entry in before.items():
+        assert released.store.open(name, entry.version).attrs["version"] == entry.version

@@ -271,6 +271,8 @@ def test_an_uncertain_base_gradient_or_yield_widens_the_total(hole):
         "yield", method="inventory", input="s", hydrate_yield={"uniform": [150, 170]}
     )
     assert hole.inventory("yield")["methane_m3"]["q90"] == pytest.approx(25 * 168)
+    hole.build_product("yield", method="inventory", input="s", hydrate_yield={"normal": [190, 30]})
+    assert hole.inventory("yield")["methane_m3"]["q90"] == pytest.approx(25 * 200)
 
 
 @pytest.mark.slow

@@ -9,6 +9,8 @@ from support import GEOD, Project, destination, lon_lat, sample_path
 
 START = [175.4, -41.8]
 DEPTH = np.arange(2.5, 50, 5)
+# Against 1 ohm m, 100 ohm m is a saturation of 0.9. This is the resistivity of half that.
+HALF_WAY = 0.55**-2
 
 
 def earth(distance, depth):
@@ -62,8 +64,8 @@ def test_concarneau_pieces_blend_without_a_seam(project):
     add_piece(project, "part-1", 0, 1000, 1, step=1)
     add_piece(project, "part-2", 1580, 580, 2, step=1)
     found = section(project, "part-*")
-    expected = np.interp(found["distance"], [580, 1000], [0, np.log(2)])
-    np.testing.assert_allclose(np.log(found["resistivity"][:, 3]), expected, atol=1e-4)
+    expected = np.interp(found["distance"], [580, 1000], [1, 2**-0.5])
+    np.testing.assert_allclose(found["resistivity"][:, 3] ** -0.5, expected, atol=1e-4)
     (overlap,) = found.attrs["overlaps"]
     assert overlap["distance"] == pytest.approx([580, 1000], abs=0.01)
     assert (overlap["mean"], overlap["rms"]) == pytest.approx((np.log10(2), np.log10(2)))
@@ -130,7 +132,7 @@ def test_another_line_is_not_stitched_in(project, other):
 
 
 @pytest.mark.slow
-def test_interpolation_is_in_log_resistivity_and_stops_at_max_gap(project):
+def test_interpolation_is_linear_in_saturation_and_stops_at_max_gap(project):
     project.add_model(
         "m",
         [0, 100, 200, 1000, 1100],
@@ -139,7 +141,7 @@ def test_interpolation_is_in_log_resistivity_and_stops_at_max_gap(project):
         line(0, 1100),
     )
     found = section(project, "m", spacing={"distance": 20})["resistivity"][:, 0]
-    assert found.sel(distance=50) == pytest.approx(10)
+    assert found.sel(distance=50) == pytest.approx(HALF_WAY)
     assert found["distance"][found.isnull()].values.tolist() == list(range(270, 950, 20))
     assert section(project, "m", max_gap=800)["resistivity"].notnull().all()
 
@@ -151,7 +153,7 @@ def test_a_gap_between_pieces_is_bridged_only_within_max_gap(project):
     assert section(project, "part-*")["resistivity"].sel(distance=slice(500, 590)).isnull().all()
     assert section(project, "part-*", max_gap=100)["resistivity"].sel(
         distance=545
-    ).values == pytest.approx(10, rel=1e-3)
+    ).values == pytest.approx(HALF_WAY, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -171,8 +173,10 @@ def test_soundings_stand_at_their_midpoints(project):
         "line": line(0, 1000),
     }
     column = section(project, "m", spacing={"distance": 40, "depth": 10}).sel(distance=300)
-    np.testing.assert_allclose(column["resistivity"], [1, 50, 50, np.nan])
-    np.testing.assert_allclose(column["resistivity_unmasked"], [1, 50, 50, 50])
+    # The cell reaches a fifth of the way to each neighbour, so those have a tenth of its mean.
+    mean = (0.9 * 50**-0.5 + 0.1 * 2**-0.5) ** -2
+    np.testing.assert_allclose(column["resistivity"], [1, mean, mean, np.nan])
+    np.testing.assert_allclose(column["resistivity_unmasked"], [1, mean, mean, mean])
 
 
 def test_midpoints_are_found_across_180_degrees(project):
@@ -203,7 +207,7 @@ def test_single_soundings_are_joined_by_position(project):
     np.testing.assert_allclose(found["resistivity"][:, 0], [1, 100, 1], rtol=1e-5)
     assert found["seafloor_depth"].values == pytest.approx([1000, 1100, 1200])
     finer = section(project, "s?", spacing={"distance": 20})
-    assert finer["resistivity"].sel(distance=50).values == pytest.approx(10, rel=1e-5)
+    assert finer["resistivity"].sel(distance=50).values == pytest.approx(HALF_WAY, rel=1e-5)
 
 
 @pytest.mark.slow
@@ -214,13 +218,15 @@ def test_scattered_cell_centres_are_interpolated(project):
         {
             "distance [m]": distance,
             "depth [m]": depth,
-            "resistivity": np.exp(distance / 500 + depth / 50),
+            "resistivity": (1 + distance / 500 + depth / 50) ** -2,
         },
     )
     project.datasets["m"] = {"kind": "model", "files": file, "line": line(0, 1000)}
     found = section(project, "m", spacing={"distance": 20, "depth": 5})["resistivity"]
     assert found.notnull().mean() > 0.9
-    assert abs(np.log(found) - found["distance"] / 500 - found["depth"] / 50).max() < 1e-8
+    # A cell on the rim is the mean of only its part within the points.
+    inner = found[2:-2, 2:-2]
+    assert abs(inner**-0.5 - 1 - inner["distance"] / 500 - inner["depth"] / 50).max() < 1e-8
 
 
 @pytest.mark.slow
@@ -246,8 +252,8 @@ def test_a_masked_piece_gives_way_to_a_resolved_one(project):
     )
     project.add_model("part-2", own, DEPTH, 4, line(0, 500))
     found = section(project, "part-*").sel(distance=255)
-    np.testing.assert_allclose(found["resistivity"], np.where(DEPTH < 25, 2, 4))
-    np.testing.assert_allclose(found["resistivity_unmasked"], 2)
+    np.testing.assert_allclose(found["resistivity"], np.where(DEPTH < 25, 0.75**-2, 4))
+    np.testing.assert_allclose(found["resistivity_unmasked"], 0.75**-2)
 
 
 @pytest.mark.slow
@@ -276,7 +282,7 @@ def test_a_mesh_and_layers_stitch_together(demo, project):
     ends = [[mesh[name].values[at] for name in ("lon", "lat")] for at in (-20, -1)]
     project.add_model("more", np.arange(5, 2000, 10), DEPTH, 7, ends)
     found = section(project, ["mesh", "more"], spacing={"distance": 50, "depth": 10}, max_depth=50)
-    np.testing.assert_allclose(found["resistivity"][:100], mesh["resistivity"][:100])
+    np.testing.assert_allclose(found["resistivity"][:100], mesh["resistivity"][:100], rtol=2e-3)
     np.testing.assert_allclose(found["resistivity"][121:], 7)
 
 
@@ -310,7 +316,7 @@ def test_the_default_spacing_keeps_layers_that_thicken_downwards(project, layer,
     found = section(project, "m")
     cell_thickness = found["depth_bottom"] - found["depth_top"]
     assert cell_thickness.where(found["resistivity"][0] > 2).sum() == thickness
-    assert "as thin as 2 m" in section(project, "m", spacing={"depth": 10}).attrs["warnings"][0]
+    assert "as thin as 2 m" in section(project, "m", spacing={"depth": 10}).attrs["notes"][0]
 
 
 def test_points_that_happen_to_share_a_distance_are_not_soundings(project):

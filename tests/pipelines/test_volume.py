@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import rioxarray  # noqa: F401
 from pykrige.ok import OrdinaryKriging
+from scipy.spatial.distance import cdist
 
 from clathra.pipelines.common.gridding.interpolation import InverseDistance, Kriging
 from clathra.pipelines.common.gridding.variogram import Variogram, fit_variogram
@@ -39,7 +40,10 @@ def scattered():
 def test_kriging_agrees_with_pykrige(scattered, model):
     points, values = scattered
     targets = np.random.default_rng(1).uniform(0, 1000, (25, 2))
-    found = Kriging.solve(points, values, 5000, Variogram(model, 400, 0.1)).predict(targets)
+    kriging = Kriging.solve(points, values, 5000, Variogram(model, 400, 0.1), 200)
+    # Ordinary kriging gives the weight of the mean to the generalised least-squares mean.
+    simple, of_mean = kriging.simple_kriging(cdist(targets, points))
+    found = simple + of_mean * kriging.for_values.sum(axis=0) / kriging.for_ones.sum(axis=0)
     for level, known in enumerate(np.isfinite(values).T):
         oracle = OrdinaryKriging(
             *points[known].T, values[known, level], model, {"sill": 1, "range": 400, "nugget": 0.1}
@@ -52,12 +56,21 @@ def test_kriging_agrees_with_pykrige(scattered, model):
 def test_closed_form_leave_out_equals_kriging_again(scattered):
     points, values = scattered
     source, variogram = np.arange(60) // 15, Variogram("spherical", 400, 0.05)
-    predicted = Kriging.solve(points, values, 5000, variogram).leave_one_input_out(source)
+    predicted = Kriging.solve(points, values, 5000, variogram, 200).leave_one_input_out(source)
     for own in (source == index for index in range(4)):
-        again = Kriging.solve(points[~own], values[~own], 5000, variogram).predict(points[own])
+        again = Kriging.solve(points[~own], values[~own], 5000, variogram, 200).predict(points[own])
         np.testing.assert_allclose(
             predicted[own], np.where(np.isnan(values[own]), np.nan, again), atol=1e-9
         )
+
+
+def test_kriging_is_the_sum_of_its_weights_and_far_away_the_nearest_station(scattered):
+    points, values = scattered
+    kriging = Kriging.solve(points, values[:, :1], 5000, Variogram("spherical", 400, 0.1), 20)
+    targets = np.array([[500.0, 500], [120, 830], [3000, 500]])
+    found = kriging.predict(targets)
+    np.testing.assert_allclose(found, kriging.weights(targets) @ values[:, :1])
+    assert found[2, 0] == pytest.approx(values[cdist(targets[2:], points).argmin(), 0], abs=1e-3)
 
 
 def test_the_fitted_variogram_finds_a_known_range():
@@ -79,7 +92,7 @@ def test_inverse_distance_agrees_with_a_sum_by_hand():
 
 
 @BOTH
-def test_two_lines_meet_at_their_geometric_mean_and_stop_at_max_distance(project, interpolation):
+def test_two_lines_meet_at_their_mean_saturation_and_stop_at_max_distance(project, interpolation):
     project.add_section("south", (0, -175), (1000, -175), constant(1))
     project.add_section("north", (0, 225), (1000, 225), constant(100))
     cube = volume(project, ["south", "north"], interpolation=interpolation)
@@ -87,7 +100,7 @@ def test_two_lines_meet_at_their_geometric_mean_and_stop_at_max_distance(project
     assert cube["resistivity"].rio.crs.to_epsg() == 32760
     assert cube.rio.resolution() == (50, 50)
     found = [at(cube, 525, north)["resistivity"][0] for north in (-175, 25, 225)]
-    assert found == pytest.approx([1, 10, 100], rel=0.02)
+    assert found == pytest.approx([1, 0.55**-2, 100], rel=0.03)
     assert at(cube, 525, 25)["distance_to_data"] == pytest.approx(200, abs=0.1)
     assert (cube["resistivity"].notnull() == (cube["distance_to_data"] <= 300)).all()
     assert at(cube, 525, 25)["cell_area"] == pytest.approx(2500 / 0.9996**2)
@@ -111,7 +124,9 @@ def test_a_log_is_averaged_over_each_level(project):
     depth = np.arange(0.25, 33, 0.5)
     project.add_log("hole", depth, np.where(np.arange(depth.size) % 2, 1, 100), position=position)
     cube = volume(project, "hole", max_depth=40)
-    np.testing.assert_allclose(at(cube, 25, 25)["resistivity"], [10, 10, 10, np.nan], rtol=1e-6)
+    np.testing.assert_allclose(
+        at(cube, 25, 25)["resistivity"], [0.55**-2] * 3 + [np.nan], rtol=1e-6
+    )
     assert "cannot be measured" in cube.attrs["warnings"][0]
 
 

@@ -18,7 +18,7 @@ from clathra.intervals import sample_bounds
 from clathra.pipelines.common.averaging import cell_means, overlap_weights
 from clathra.pipelines.common.regular_axes import Axis
 from clathra.pipelines.common.stitching.alignment import PlacedSegment
-from clathra.pipelines.common.stitching.blending import Blend
+from clathra.pipelines.common.stitching.blending import MASKED, UNMASKED, Blend
 from clathra.pipelines.common.stitching.line_segments import Segment
 from clathra.pipelines.common.stitching.samplers import ColumnSampler, MeshSampler, Sampler
 
@@ -79,6 +79,12 @@ class CellAverager:
         for mask, variable in np.ndindex(shape[0], shape[-1]):
             values = sampled[mask, ..., variable]
             means[mask, ..., variable] = cell_means(values, along.weights, down.weights)
+        # A cell that is partly resolved gets the sensitivity of its larger part, like its mask.
+        is_resolved = np.isfinite(sampled[MASKED, ..., :-1]).any(axis=-1)
+        for part in (~is_resolved, is_resolved):
+            values = np.where(part, sampled[UNMASKED, ..., -1], np.nan)
+            of_part = cell_means(values, along.weights, down.weights)
+            np.copyto(means[UNMASKED, ..., -1], of_part, where=np.isfinite(of_part))
         return means
 
 

@@ -163,17 +163,17 @@ def _print_inventory_change(inventories: dict[str, Any]) -> None:
         print_result(f"\nThe inventories cannot be compared. {inventories['problem']}")
         return
     old, new = inventories["from"], inventories["to"]
-    rows = [["", *old["methane_m3"], "coverage", ""]]
+    rows = [["", *old["net_methane_m3"], "coverage", ""]]
     for heading, each in (("from", old), ("to", new)):
         extent = "{}, {:g} to {:g} m".format(BASES[each["basis"]], *each["depth_range"])
-        amounts = map(format_amount, each["methane_m3"].values())
+        amounts = map(format_amount, each["net_methane_m3"].values())
         rows.append([heading, *amounts, f"{each['coverage']:.1%}", extent])
     if old["basis"] == new["basis"]:
-        changes = map(_percent_change, old["methane_m3"].values(), new["methane_m3"].values())
+        changes = map(_percent_change, *(each["net_methane_m3"].values() for each in (old, new)))
         rows.append(["change", *changes, "", ""])
-    print_result("\nMethane, in m3 at 0 °C and 1 atm")
+    print_result("\nNet methane, in m3 at 0 °C and 1 atm")
     print_table(rows, range(1, 6), "  ")
 
 
 def _percent_change(old: float | None, new: float | None) -> str:
-    return f"{new / old - 1:+.1%}" if old and new is not None else ""
+    return f"{new / old - 1:+.1%}" if old and old > 0 and new is not None else ""
