@@ -13,6 +13,7 @@ from pydantic import (
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
+    TypeAdapter,
     model_validator,
 )
 
@@ -97,9 +98,10 @@ def _pairs_as_bounds(value: Any) -> Any:
         return value
     if not all(isinstance(each, list) and len(each) == 2 for each in value):
         return value
-    if any(upper[1] != lower[0] for upper, lower in itertools.pairwise(value)):
+    pairs = TypeAdapter(list[tuple[float, float]]).validate_python(value)
+    if any(upper[1] != lower[0] for upper, lower in itertools.pairwise(pairs)):
         raise ValueError("each layer must start where the one above it ends")
-    return [value[0][0], *(base for _, base in value)]
+    return [pairs[0][0], *(base for _, base in pairs)]
 
 
 def _check_deepening(bounds: list[float]) -> list[float]:

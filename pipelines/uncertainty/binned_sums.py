@@ -20,6 +20,9 @@ from clathra.pipelines.uncertainty.ensemble import CellValues, MonteCarloModel, 
 
 # The error allowed in each trial draw, relative to that draw's sum or to the mean if that is more.
 _TOLERANCE = 5e-4
+# The narrowest groups may also be off by this share of the spread of the draws. That matters for
+# barren ground, whose sum is small beside its spread.
+_TOLERANCE_OF_SPREAD = 0.02
 _TRIAL_DRAWS = 64
 _HALVINGS = 2  # The narrowest groups are the coarsest bins, halved this many times.
 # Along the result's axis a coarsest bin spans this share of the result, or of _NEAR_ZERO if that
@@ -105,6 +108,7 @@ class CellGroups:
                 return wider._sums_at_centres(model)
         # The last errors are those of groups twice as wide as the narrowest. An error grows with
         # the square of the width, so the narrowest are off by a third of that difference.
+        allowed = np.maximum(allowed, _TOLERANCE_OF_SPREAD * best.std(axis=1, keepdims=True))
         return self._sums_at_centres(model) if (errors <= 3 * allowed).all() else None
 
     def _sums_at_centres(self, model: MonteCarloModel) -> Array:

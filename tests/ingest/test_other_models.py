@@ -260,7 +260,7 @@ def test_a_vertical_axis_without_a_datum_is_refused(project):
 WIDE = "x,y,RHO_I[0],RHO_I[1],RHO_I[2]\n500000,5370000,1,2,3\n500100,5370000,4,5,6\n"
 
 
-@pytest.mark.parametrize("bounds", [[0, 2, 5, 9], [[0, 2], [2, 5], [5, 9]]])
+@pytest.mark.parametrize("bounds", [[0, 2, 5, 9], [[0, 2], [2.0, 5], [5, 9]]])
 def test_layer_bounds_give_a_wide_table_its_depths(project, bounds):
     source = {"files": project.write("m.csv", WIDE), "crs": "EPSG:32760", "layer_bounds": bounds}
     project.datasets["m"] = {"kind": "model", **source}

@@ -174,7 +174,7 @@ def test_averaging_in_two_steps_equals_averaging_in_one():
         np.array([each[LOG_VARIANCE] for each in first]),
     )
     second = from_averaged_quantities({name: each.mean() for name, each in quantities.items()})
-    assert second == pytest.approx(mean_of(values), abs=2e-4)
+    assert list(second.values()) == pytest.approx(np.array([*mean_of(values).values()]), abs=2e-4)
 
 
 def test_the_mean_of_velocities_nearly_keeps_free_gas():

@@ -127,7 +127,8 @@ def test_barren_ground_may_be_distances_on_a_line_or_polygons_over_a_volume(proj
     assert project.open("s").attrs["barren"]["cells"] == 3 * 10 * 10
     assert net(project, "on-line")["q50"] == pytest.approx(200 * 40 * PER_METRE, rel=0.1)
     found = net(project, polygon=rectangle(0, 0, 1000, 400))
-    assert found["q10"] < 400 * 200 * 40 * PER_METRE < found["q90"] < 1.5 * found["q10"]
+    assert found["q10"] < 400 * 200 * 40 * PER_METRE < found["q90"]
+    assert found["q50"] == pytest.approx(400 * 200 * 40 * PER_METRE, rel=0.05)
     for name in ("on-line", "s"):
         reply = project.client().get(f"/api/c/{name}/profile?figure=background&f=svg")
         assert reply.status_code == 200, reply.text

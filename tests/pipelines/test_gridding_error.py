@@ -95,7 +95,9 @@ def test_the_fit_finds_the_range_and_variance_of_gaussian_fields():
     fields = factor @ np.random.default_rng(0).standard_normal((200, 12))
     models = [SpatialModel.fit(POINTS, SOURCE, each[:, None], 400) for each in fields.T]
     assert np.median([each.correlation.range for each in models]) == pytest.approx(150, rel=0.3)
-    assert np.mean([each.squared_residuals for each in models]) == pytest.approx(9, rel=0.3)
+    # A longer range trades against a larger variance. This ratio is what a small area can fix.
+    ratios = [each.squared_residuals.mean() / each.correlation.range**3 for each in models]
+    assert np.median(ratios) == pytest.approx(9 / 150**3, rel=0.3)
 
 
 @pytest.mark.slow
@@ -155,8 +157,11 @@ def test_the_error_map_grows_away_from_the_lines(survey):
     cube = survey.open("cube").sel(x=EAST + 425)
     on_line, between = (cube.sel(y=NORTH + north) for north in (275, 375))
     assert between["gridding_error"] > 1.5 * on_line["gridding_error"] > 0
-    truth = np.mean(seep(425, 375, np.arange(5, 100, 10)) ** -0.5) ** -2
-    assert between["column_resistivity_low"] < truth < between["column_resistivity_high"]
+    area = survey.open("cube").sel(x=slice(EAST, EAST + 1000), y=slice(NORTH, NORTH + 750))
+    resistivity = seep(area["x"] - EAST, area["y"] - NORTH, area["depth"])
+    truth = (resistivity**-0.5).mean("depth") ** -2
+    inside = (area["column_resistivity_low"] < truth) & (truth < area["column_resistivity_high"])
+    assert 0.7 < inside.mean() < 0.98
     assert (cube["gridding_error"].isnull() == (cube["distance_to_data"] > 200)).all()
     reply = survey.client().get(
         "/api/c/cube/map", params={"depth": 30, "variables": "gridding_error", "f": "png"}
@@ -211,7 +216,7 @@ def test_free_gas_and_joint_keep_their_range_through_a_volume(project, method):
             "frame_bulk_modulus": 3e8,
             "velocity_error": 30,
         },
-        "joint": {"background": [0, 36], "candidates": 1000},
+        "joint": {"background": [0, 36], "candidates": 3000},
     }[method]
     position = dict(zip(("lon", "lat"), lon_lat(25, 25), strict=True))
     project.add_log(

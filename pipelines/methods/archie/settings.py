@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from clathra.ingest.text.numbers import parse_number
 from clathra.parameters import Parameter, Site, within_limits
 from clathra.pipelines.common.archie_coefficients import Coefficients
 from clathra.pipelines.common.areas import OptionalAreas
@@ -44,7 +45,7 @@ class BarrenGround(Settings):
 def _one_or_more_grounds(value: Any) -> Any:
     if not isinstance(value, list):
         return [value]
-    if any(isinstance(each, list | int | float) for each in value):
+    if any(isinstance(each, list) or parse_number(str(each)) is not None for each in value):
         raise ValueError("say what the numbers are, as in {depth: [0, 20]} or {distance: [0, 500]}")
     return value
 
