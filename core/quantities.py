@@ -6,7 +6,7 @@ lookup tables, and the warnings of `clathra.physics`.
 
 To add an uncertain parameter, add one entry with the next free `sobol_dimension`::
 
-    "tortuosity": Quantity(1, 10, "1", "a ratio of path lengths", sobol_dimension=38),
+    "tortuosity": Quantity(1, 10, "1", "a ratio of path lengths", sobol_dimension=39),
 
 A method's settings can then declare it as `Annotated[Parameter, within_limits("tortuosity")]`.
 
@@ -278,6 +278,7 @@ QUANTITIES: dict[str, Quantity] = {
     # The trend with depth that barren ground gives the logarithm of Archie's background.
     "background_trend": _trend_coefficient(36),
     "background_curvature": _trend_coefficient(37),
+    "background_offset": _trend_coefficient(38),
     "trend_position": Quantity(
         -1, 1, "1", "a depth within the barren ground", enforced=False, bins=Bins("linear", 1 / 4)
     ),

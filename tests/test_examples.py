@@ -27,8 +27,15 @@ def test_the_readme_lists_every_example():
 @pytest.mark.parametrize("name", NAMES)
 def test_an_example_builds(tmp_path, name):
     example = Project.from_example(tmp_path, name)
-    expected = {f"{example.cruise}/{each}": "built" for each in example.datasets | example.products}
-    assert build_statuses(example, example.folder) == expected
+    statuses = build_statuses(example, example.folder)
+    assert set(statuses.values()) == {"built"}
+    # A file that holds several lines gives a dataset for each, named after its entry.
+    entries = {each.split("/")[1] for each in statuses}
+    entries = {
+        each if each in example.datasets | example.products else each.rpartition("-")[0]
+        for each in entries
+    }
+    assert entries == {*example.datasets, *example.products}
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse
 
 from clathra.arrays import Array
-from clathra.quantities import ENFORCED
+from clathra.quantities import ENFORCED, UNBOUNDED
 from clathra.vocabulary import PROPERTIES
 
 LOG_VARIANCE = "log_resistivity_variance"
@@ -24,7 +24,9 @@ LOG_VARIANCE_ATTRIBUTES = {
     "long_name": "variance of ln(resistivity) among the values that were averaged",
     "units": "1",
 }
-PORE_VOLUME = "pore_volume"  # the weight of a saturation: the porosity where saturation is known
+# Two quantities are averaged only to give others: R^(-1/2) ln R for `LOG_VARIANCE`, and the
+# porosity where saturation is known, which is that saturation's weight.
+WEIGHTED_LOG, PORE_VOLUME = "weighted_log_resistivity", "pore_volume"
 MIN_FILLED_FRACTION = 0.5 - 1e-9  # of a cell, for it to have a value
 _RESISTIVITY_POWER, _VELOCITY_POWER = -0.5, -2.0
 _VARIANCE_DIGITS = 4  # Rounding removes numerical noise, which would not compress.
@@ -49,14 +51,16 @@ def from_averaging_scale(name: str, values: Array) -> Array:
     return np.asarray(values ** (1 / _VELOCITY_POWER)) if name == "vp" else values
 
 
+def possible_range(name: str) -> tuple[float, float]:
+    """Return the lowest and the highest value that a property can have."""
+    if name in ENFORCED:
+        return ENFORCED[name].low, ENFORCED[name].high
+    return PROPERTIES[name].possible_range if name in PROPERTIES else UNBOUNDED
+
+
 def mask_impossible(name: str, values: Array, source: str, warnings: list[str]) -> Array:
     """Return a property with its impossible values as NaN, and warn of them in dataset `source`."""
-    if name in ENFORCED:
-        low, high = ENFORCED[name].low, ENFORCED[name].high
-    elif name in PROPERTIES:
-        low, high = PROPERTIES[name].possible_range
-    else:
-        return values.astype(float)
+    low, high = possible_range(name)
     impossible = (values < low) | (values > high)
     if count := impossible.sum():
         warnings.append(f"{source}: {count:,} impossible values of {name} are masked")
@@ -69,8 +73,14 @@ def _weighted_saturations(names: Sequence[str]) -> list[str]:
 
 def quantity_names(names: Sequence[str]) -> list[str]:
     """Return the keys that `to_averaged_quantities` gives for these properties, in its order."""
-    extra = [LOG_VARIANCE] if "resistivity" in names else []
+    extra = [WEIGHTED_LOG] if "resistivity" in names else []
     return [*names, *extra, *([PORE_VOLUME] if _weighted_saturations(names) else [])]
+
+
+def property_names(quantities: Sequence[str]) -> list[str]:
+    """Return the keys that `from_averaged_quantities` gives for these quantities."""
+    names = [name for name in quantities if name not in (WEIGHTED_LOG, PORE_VOLUME)]
+    return [*names, LOG_VARIANCE] if WEIGHTED_LOG in quantities else names
 
 
 def to_averaged_quantities(
@@ -82,7 +92,7 @@ def to_averaged_quantities(
         # This is the derivative of R^p by p. Unlike the variance, it can be averaged again.
         shift = _RESISTIVITY_POWER * np.nan_to_num(log_variance) / 2
         weighted_log = np.log(properties["resistivity"]) + shift
-        quantities[LOG_VARIANCE] = quantities["resistivity"] * weighted_log
+        quantities[WEIGHTED_LOG] = quantities["resistivity"] * weighted_log
     if saturations := _weighted_saturations(list(properties)):
         weights = _pore_volume(properties["porosity"], properties[saturations[0]])
         quantities |= {name: quantities[name] * weights for name in saturations}
@@ -99,14 +109,18 @@ def _pore_volume(porosity: Array, saturation: Array) -> Array:
 
 def from_averaged_quantities(quantities: Mapping[str, Array]) -> dict[str, Array]:
     """Return the properties in their own units, with `LOG_VARIANCE` beside a resistivity."""
-    properties = {name: from_averaging_scale(name, each) for name, each in quantities.items()}
-    if LOG_VARIANCE in quantities:
-        weighted_log = quantities[LOG_VARIANCE] / quantities["resistivity"]
+    properties = {
+        name: from_averaging_scale(name, each)
+        for name, each in quantities.items()
+        if name not in (WEIGHTED_LOG, PORE_VOLUME)
+    }
+    if WEIGHTED_LOG in quantities:
+        weighted_log = quantities[WEIGHTED_LOG] / quantities["resistivity"]
         shift = weighted_log - np.log(properties["resistivity"])
         variance = np.maximum(2 * shift / _RESISTIVITY_POWER, 0)
         properties[LOG_VARIANCE] = variance.round(_VARIANCE_DIGITS)
     if PORE_VOLUME in quantities:
-        weights = properties.pop(PORE_VOLUME)
+        weights = quantities[PORE_VOLUME]
         for name in [each for each in properties if each.startswith("saturation")]:
             # Kriging limits the product and its weight separately, so their ratio can pass 1.
             properties[name] = np.minimum(properties[name] / weights, 1)

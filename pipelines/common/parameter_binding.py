@@ -183,7 +183,7 @@ class Binder:
                 depth = self._coordinate("depth", f"A depth profile of {name}")
                 if name in _INTERPOLATED_ACROSS_GAPS:
                     return _interpolate(depth, *profile)
-                return depth.copy(data=profile_at_levels(*profile, self.source.cube))
+                return depth.copy(data=profile_at_levels(name, *profile, self.source.cube))
         origin, values = self._referenced_variable(name, parameter)
         if "depth" in values.dims:
             self._require_coordinate("depth", f"{name} from {origin.name}")

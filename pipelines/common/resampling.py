@@ -28,6 +28,7 @@ _MAX_RESAMPLED_CELLS = 50_000_000
 # To be smoothed, layers are sampled this many times in each window, up to a limit for the hole.
 _SAMPLES_PER_WINDOW = 20
 _MAX_LAYER_SAMPLES = 1e6
+_NODES_PER_CELL = 17
 _COARSER = 1.5  # A cell is averaged if it is this many times as thick as one that it overlaps.
 
 
@@ -53,20 +54,24 @@ def hole_profile(source: Input, values: xr.DataArray, smooth: float | None) -> t
     return depth, np.divide(sums, counts, out=np.full(depth.size, np.nan), where=known)
 
 
-def profile_at_levels(depth: Array, values: Array, target: xr.Dataset) -> Array:
+def profile_at_levels(name: str, depth: Array, values: Array, target: xr.Dataset) -> Array:
     """Return a profile, linear between its points and constant beyond, at the target's depths.
 
-    A cell that holds several of the points gets the profile's mean, and not its central value.
+    A cell that holds any of the points gets the profile's mean, and not its central value.
     """
     at_centres = np.interp(target["depth"].values, depth, values)
     if "depth_top" not in target.coords:
         return np.asarray(at_centres)
     top, bottom = target["depth_top"].values, target["depth_bottom"].values
-    is_coarser = np.searchsorted(depth, bottom) - np.searchsorted(depth, top, "right") > 1
-    nodes = np.unique(np.r_[depth, top, bottom])
-    integral = cumulative_trapezoid(np.interp(nodes, depth, values), nodes, initial=0)
+    bends = np.searchsorted(depth, bottom) > np.searchsorted(depth, top, "right")
+    top, bottom = top[bends], bottom[bends]
+    # A power of the profile is curved, so the cells are divided further.
+    nodes = np.union1d(depth, np.linspace(top, bottom, _NODES_PER_CELL))
+    scaled = to_averaging_scale(name, np.interp(nodes, depth, values))
+    integral = cumulative_trapezoid(scaled, nodes, initial=0)
     in_cell = np.interp(bottom, nodes, integral) - np.interp(top, nodes, integral)
-    return np.asarray(np.divide(in_cell, bottom - top, out=at_centres, where=is_coarser))
+    at_centres[bends] = from_averaging_scale(name, in_cell / (bottom - top))
+    return np.asarray(at_centres)
 
 
 def _window_sums(values: Array, first: Array, stop: Array) -> Array:

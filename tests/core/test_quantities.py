@@ -19,7 +19,7 @@ PUBLISHED_SOBOL_ORDER = """
     water_bulk_modulus frame_bulk_modulus shear_modulus mineral_bulk_modulus water_density
     heat_capacity_ratio velocity_error chloride_deviate baseline hydrate_density chloride_error
     critical_porosities critical_mismatch porosity_trend gridding sampling background_trend
-    background_curvature
+    background_curvature background_offset
 """
 
 

@@ -227,3 +227,9 @@ def test_a_parameter_from_finer_levels_or_cores_is_their_mean(project):
     )
     np.testing.assert_allclose(found["background_resistivity"], 0.75**-2)
     np.testing.assert_allclose(found["porosity"], 0.55)
+    profile = {"profile": {0: 1, 10: 4, 11: 4}}
+    found = project.build_product(
+        "s", method="archie", input="coarse", n=2, background_resistivity=profile
+    )
+    # From 0 to 10 m, R^(-1/2) has a mean of 2/3.
+    np.testing.assert_allclose(found["background_resistivity"][:, 0], (7 / 12) ** -2, rtol=4e-3)

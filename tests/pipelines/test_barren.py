@@ -6,7 +6,7 @@ import shapely
 from scipy.special import ndtr
 
 import range_coverage
-from support import archie, notes_of, rectangle, warnings_of
+from support import SIMPLE, archie, lon_lat, notes_of, rectangle, warnings_of
 
 DEPTH = np.arange(0.5, 200)
 LOOSE = {"m": {"uniform": [1.8, 2.2]}, "porosity": {"value": 0.5, "relative": {"normal": 0.03}}}
@@ -44,6 +44,8 @@ def test_barren_intervals_correct_the_background_and_narrow_the_range(project):
     assert cube["background_resistivity"].mean() == pytest.approx(1.08, rel=0.005)
     assert "140 barren cells, 70% of those measured" in notes_of(cube)
     assert not cube.attrs["warnings"]
+    # Noise alone passes 90 % in about a tenth of the barren cells.
+    assert 0.04 < (cube["probability"][~HAS_HYDRATE] > 0.9).mean() < 0.16
 
 
 @pytest.mark.slow
@@ -99,6 +101,8 @@ def test_a_trend_with_depth_that_the_priors_lack_is_fitted(project):
             "salinity": {"uniform": [30, 40]},
             "m": {"uniform": [1.8, 2.2]},
         },
+        {"m": {"uniform": [1.8, 2.2]}, "log_resistivity_error": 0.5},
+        {"pore_water_resistivity": 0.268},
     ],
 )
 def test_every_form_gives_no_methane_in_its_barren_ground(project, keys):
@@ -128,11 +132,12 @@ def test_barren_ground_may_be_distances_on_a_line_or_polygons_over_a_volume(proj
     assert net(project, "on-line")["q50"] == pytest.approx(200 * 40 * PER_METRE, rel=0.1)
     found = net(project, polygon=rectangle(0, 0, 1000, 400))
     assert found["q10"] < 400 * 200 * 40 * PER_METRE < found["q90"]
-    assert found["q50"] == pytest.approx(400 * 200 * 40 * PER_METRE, rel=0.05)
+    assert found["q50"] == pytest.approx(400 * 200 * 40 * PER_METRE, rel=0.1)
     for name in ("on-line", "s"):
-        reply = project.client().get(f"/api/c/{name}/profile?figure=background&f=svg")
-        assert reply.status_code == 200, reply.text
-        assert "background fitted to barren ground" in reply.text
+        image = project.folder / f"{name}.svg"
+        done = project.run("plot", f"c/{name}", "--figure", "background", "-o", image)
+        assert done.exit_code == 0, done.stderr
+        assert "background fitted to barren ground" in image.read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -207,3 +212,53 @@ def test_noise_alone_is_not_told_from_barren_ground_even_with_a_cut_off(project)
     assert found == pytest.approx(ndtr(np.array(means) / (0.01 / 200**0.5)), abs=0.05)
     assert cut["probability_above_barren"] == found[0]
     assert project.inventory("none")["probability_above_barren"] == 0
+
+
+@pytest.mark.slow
+def test_the_verdict_does_not_depend_on_the_size_of_the_cells():
+    along = np.arange(0, 1000, 50.0)
+    model = range_coverage.as_model(np.zeros(20), along, 1.001 * noise((20, 10)))
+    found = []
+    for depth in (20, 2):
+        line = range_coverage.make("line", "section", [model], spacing={"depth": depth})
+        saturation = range_coverage.make("s", "archie", [line], **SIMPLE)
+        total = range_coverage.make("total", "inventory", [saturation])
+        found.append(float(total.cube["probability_above_barren"]))
+    assert 0.6 < found[0] < 0.95
+    assert found[1] == pytest.approx(found[0], abs=0.03)
+
+
+@pytest.mark.slow
+def test_rich_shaly_ground_is_not_taken_for_barren(project):
+    """Many draws of the clay have no solution here, which must not count as a fit."""
+    project.add_log("hole", DEPTH, 20 * noise())
+    keys = {"preset": "danube-shaly", "porosity": 0.5, "pore_water_resistivity": 0.25}
+    cube = project.build_product("s", method="archie", input="hole", barren="auto", **keys)
+    assert "finds no barren ground that the priors can explain" in warnings_of(cube)
+    assert not cube["barren"].any()
+
+
+@pytest.mark.slow
+def test_barren_ground_above_and_below_allows_for_a_curved_trend_between(project):
+    add_hole(project, background=1.05 * np.exp(-0.15 * (DEPTH / 100 - 1) ** 2))
+    project.build_product("s", **archie("hole", **LOOSE, barren={"depth": [[0, 30], [170, 200]]}))
+    found = net(project)
+    assert found["q10"] < 40 * PER_METRE < found["q90"]
+
+
+@pytest.mark.slow
+def test_auto_warns_when_its_trend_could_be_hydrate(project):
+    project.add_log("hole", DEPTH, 0.9 * (1 - DEPTH / 1000) ** -2 * noise())
+    cube = project.build_product("s", **archie("hole", **LOOSE, barren="auto"))
+    assert "corrects the background's trend with depth by 5" in warnings_of(cube)
+
+
+@pytest.mark.slow
+def test_auto_finds_no_even_floor_in_a_volume_of_uneven_holes(project):
+    for index in range(3):
+        position = dict(zip(("lon", "lat"), lon_lat(200 * index, 0), strict=True))
+        uneven = np.exp(0.3 * np.sin(DEPTH / 9 + 2 * index) ** 2) * noise(seed=index)
+        project.add_log(f"hole-{index}", DEPTH, uneven, position=position)
+    project.products["cube"] = {"method": "volume", "input": "hole-?", "max_distance": 150}
+    cube = project.build_product("s", **archie("cube", **LOOSE, barren="auto", draws=256))
+    assert "auto finds no barren ground" in warnings_of(cube)

@@ -15,7 +15,8 @@ from clathra.pipelines.common.gridding.variogram import Variogram
 
 import range_coverage
 from leave_line_out import inside_interval, open_lines
-from support import EAST, NORTH, UTM, Project, archie, lon_lat, rectangle, warnings_of
+from support import EAST, NORTH, SIMPLE, UTM, Project, archie, lon_lat, rectangle, warnings_of
+from synthetic_ground import GROUNDS
 
 ALONG = np.arange(25, 2000, 50.0)
 LINES = [np.column_stack([np.full(40, east), ALONG]) for east in range(130, 2000, 400)]
@@ -262,3 +263,48 @@ def test_the_stated_interval_holds_left_out_lines_of_a_real_survey(tmp_path):
     lines = open_lines(project.store)
     inside = [inside_interval(lines, index, "inverse_distance", 80) for index in range(9)]
     assert 0.7 <= np.concatenate(inside).mean() <= 0.9
+
+
+def memory_inventory(lines, **keys):
+    """Return the inventory of lines that are (east, resistivity as (sounding, layer)) pairs."""
+    make, as_model = range_coverage.make, range_coverage.as_model
+    sections = [
+        make(f"line-{index}", "section", [as_model(np.full(40, east), ALONG, values)])
+        for index, (east, values) in enumerate(lines)
+    ]
+    saturation = make("s", "archie", [make("v", "volume", sections)], **SIMPLE)
+    return make("total", "inventory", [saturation], **keys).cube["net_methane_m3"].values
+
+
+def patchy_lines(easts):
+    ground = GROUNDS["patchy"](np.random.default_rng(0))
+    return [(east, (1 - ground(np.full(40, east), ALONG)) ** -2) for east in easts]
+
+
+@pytest.mark.slow
+def test_depths_that_few_lines_resolve_keep_their_error_in_a_longer_interval():
+    lines = patchy_lines(np.arange(100.0, 2000, 200))
+    for index, (_, values) in enumerate(lines):
+        values[:, :5] = 1
+        values[:, 5:] *= 1 if index in (2, 7) else np.nan
+    deep, whole = (memory_inventory(lines, depth=(top, 200)) for top in (100, 0))
+    assert deep[3] - deep[1] > 0.05 * deep[2]
+    np.testing.assert_allclose(whole, deep, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_a_second_pass_along_each_line_does_not_narrow_the_range():
+    easts = np.arange(200.0, 2000, 400)
+    once, twice = (memory_inventory(patchy_lines(each)) for each in (easts, [*easts, *(easts + 2)]))
+    assert twice[3] - twice[1] == pytest.approx(once[3] - once[1], rel=0.25)
+
+
+@pytest.mark.slow
+def test_two_rich_holes_fix_no_total_but_do_show_methane(project):
+    for index, saturation in enumerate((0.1, 0.5)):
+        project.add_log(f"hole-{index}", np.arange(0.5, 10), (1 - saturation) ** -2)
+        project.products[f"s-{index}"] = archie(f"hole-{index}")
+    found = project.build_product("total", method="inventory", input="s-?", area=1e6)
+    assert found["net_methane_m3"].sel(statistic="q10") < 0
+    np.testing.assert_allclose(found["methane_m3"], found["net_methane_m3"].clip(0))
+    assert "do show methane, but they are too few" in warnings_of(found)

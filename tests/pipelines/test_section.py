@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import GEOD, Project, destination, lon_lat, sample_path
+from support import GEOD, Project, destination, lon_lat, notes_of, sample_path
 
 START = [175.4, -41.8]
 DEPTH = np.arange(2.5, 50, 5)
@@ -316,7 +316,7 @@ def test_the_default_spacing_keeps_layers_that_thicken_downwards(project, layer,
     found = section(project, "m")
     cell_thickness = found["depth_bottom"] - found["depth_top"]
     assert cell_thickness.where(found["resistivity"][0] > 2).sum() == thickness
-    assert "as thin as 2 m" in section(project, "m", spacing={"depth": 10}).attrs["notes"][0]
+    assert "as thin as 2 m" in notes_of(section(project, "m", spacing={"depth": 10}))
 
 
 def test_points_that_happen_to_share_a_distance_are_not_soundings(project):

@@ -119,7 +119,8 @@ def test_from_the_map_to_a_section_an_area_and_its_inventory(demo, server, brows
         expected = requests.get(f"{server}/api/{view['dataset']}/inventory", query).json()
         figure = page.locator("#result .figure").inner_text()
         assert view["dataset"] == "demo/saturation"
-        assert figure == f"{expected['methane_m3']['mean'] / 1e9:.3g}×10⁹ m³"
+        assert figure == f"{expected['net_methane_m3']['q50'] / 1e10:.3g}×10¹⁰ m³"
+        assert "Verdict: the total differs from that of barren ground" in page.inner_text("#result")
         assert "80\xa0% of the draws" in page.inner_text("#result")
         assert f"Coverage: {int(1000 * expected['coverage']) / 10:g}" in page.inner_text("#result")
 

@@ -68,7 +68,7 @@ class GriddedVolume:
         There is none behind a volume that was read from a file, or that has no record.
         """
         while source.kind == Kind.VOLUME and (origin := source.origin()):
-            if "gridding" in source.cube.attrs:
+            if origin.method.name == "volume" and "gridding" in source.cube.attrs:
                 return cls(source.cube, origin.inputs)
             source = origin.input
         return None

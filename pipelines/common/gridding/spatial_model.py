@@ -11,6 +11,7 @@ The model is a random field with a constant mean:
    (Satterthwaite 1946), and errors follow Student's t with heavy tails.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,6 +31,7 @@ _LOCAL_WIDTH = 3 / 4  # of the neighbourhood that gives the local variance
 _SURVEY_WEIGHT = 0.3
 _FITTED_PARAMETERS = 2  # the mean and the range, which each cost a degree of freedom
 _MIN_DEGREES_OF_FREEDOM = 2
+_MIN_FITTED_SUPPORTS = 6
 _MAX_CLUSTER_SIZE = 160  # Larger surveys are cut into clusters, which count as independent.
 _MAX_FITTED_CLUSTERS = 12
 
@@ -84,26 +86,23 @@ class SpatialModel:
     def fit(cls, points: Array, source: Array, values: Array, line_spacing: float) -> Self | None:
         """Fit values of shape (station, quantity); the first quantity sets the correlation.
 
-        There is no model if the stations all lie in one support.
+        There is no model if the stations all lie at one place.
         """
         number = stretches(points, source, _SUPPORT * line_spacing)
-        if number.max() < 1:
-            return None
         averaging = group_means(number)
         centres, means = averaging @ points, averaging @ values
+        if np.hypot(*np.ptp(centres, axis=0)) < _SUPPORT * line_spacing / 2:
+            return None
         fine_variance = np.mean((values - means[number]) ** 2, axis=0)
         source = source[np.unique(number, return_index=True)[1]]
         stretch, clusters = stretches(centres, source, line_spacing), _clusters(centres)
         correlation = _most_likely_correlation(centres, means[:, 0], clusters, line_spacing)
         residuals = np.empty(means.shape)
         for rows in clusters:
-            # With a single line, parts of it are left out in turn.
-            groups = next(
-                each[rows]
-                for each in (source, stretch, np.arange(source.size))
-                if np.ptp(each[rows])
+            groupings = (source[rows], stretch[rows], np.arange(rows.size))
+            residuals[rows] = _left_out_residuals(
+                correlation, centres[rows], means[rows], groupings
             )
-            residuals[rows] = _left_out_residuals(correlation, centres[rows], means[rows], groups)
         return cls(correlation, line_spacing, centres, residuals**2, stretch, fine_variance)
 
     def variance_around(self, points: Array, weights: Array) -> tuple[Array, Array]:
@@ -143,6 +142,9 @@ def _clusters(points: Array) -> list[Array]:
 def _most_likely_correlation(
     points: Array, values: Array, clusters: list[Array], line_spacing: float
 ) -> Correlation:
+    if len(points) < _MIN_FITTED_SUPPORTS:
+        # So few show no correlation, and count as independent samples.
+        return Correlation(float(_RANGES[0] * line_spacing), _NUGGETS[-1], _SUPPORT * line_spacing)
     sample = clusters[:: len(clusters) // (_MAX_FITTED_CLUSTERS + 1) + 1]
     data = [(cdist(points[rows], points[rows]), values[rows]) for rows in sample]
     trials = (
@@ -170,16 +172,34 @@ def _log_likelihood(correlation: Correlation, distances: Array, values: Array) -
     return round(float(likelihood), 6)  # Rounding error must not decide between equal trials.
 
 
+def _groups_to_leave_out(
+    distances: Array, groupings: Sequence[Array], support: float
+) -> list[tuple[Array, Array]]:
+    """Return masks of each group, and of all that is left out with it.
+
+    That includes supports of other groups at the same place, such as a second pass along a line.
+    The first grouping is used that always leaves something to predict from. So with a single line,
+    parts of it are left out in turn.
+    """
+    for numbers in groupings:
+        groups = [numbers == each for each in np.unique(numbers)]
+        left_out = [distances[each].min(axis=0) < support / 2 for each in groups]
+        if not any(each.all() for each in left_out):
+            return list(zip(groups, left_out, strict=True))
+    return list(zip(groups, groups, strict=True))
+
+
 def _left_out_residuals(
-    correlation: Correlation, points: Array, values: Array, groups: Array
+    correlation: Correlation, points: Array, values: Array, groupings: Sequence[Array]
 ) -> Array:
     """Krige each group from the others. Return the errors over their predicted size."""
-    inverse = np.linalg.inv(correlation.among_supports(cdist(points, points)))
+    distances = cdist(points, points)
+    inverse = np.linalg.inv(correlation.among_supports(distances))
     sums = inverse.sum(axis=1)
     precision = inverse - np.outer(sums, sums) / sums.sum()  # with the mean unknown
     weighted, residuals = precision @ (values - values.mean(axis=0)), np.empty(values.shape)
-    for group in np.unique(groups):
-        rows = groups == group
-        covariance = np.linalg.inv(precision[np.ix_(rows, rows)])
-        residuals[rows] = covariance @ weighted[rows] / np.sqrt(np.diag(covariance))[:, None]
+    for group, left_out in _groups_to_leave_out(distances, groupings, correlation.support):
+        covariance = np.linalg.inv(precision[np.ix_(left_out, left_out)])
+        errors = covariance @ weighted[left_out] / np.sqrt(np.diag(covariance))[:, None]
+        residuals[group] = errors[group[left_out]]
     return residuals

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
 from clathra.arrays import Array
 from clathra.geo.grids import cell_size
@@ -13,7 +14,7 @@ from clathra.pipelines.common.averaging import overlap_weights
 from clathra.pipelines.common.gridding.record import Gridding
 
 _TILE_SIZE = 48  # nodes along each side
-_MAX_STATIONS_PER_TILE = 1200  # the nearest ones
+_MAX_STATIONS_PER_TILE = 1200  # the nearest; a tile that has more close around it is halved
 _MAX_NODES_PER_SIDE = 1000
 
 
@@ -78,10 +79,15 @@ def weights_by_tile(
     """
     rows, columns = np.nonzero(wanted)
     tiles = rows // _TILE_SIZE * grid.x.size + columns // _TILE_SIZE
-    for tile in np.unique(tiles):
-        nodes = rows[tiles == tile], columns[tiles == tile]
+    remaining = [(rows[tiles == each], columns[tiles == each]) for each in np.unique(tiles)]
+    while remaining:
+        nodes = remaining.pop()
         targets = grid.positions(*nodes)
         distance = distance_to_box(points, targets)
+        if np.sum(distance <= gridding.line_spacing) > _MAX_STATIONS_PER_TILE and len(targets) > 1:
+            order = np.argsort(targets[:, np.ptp(targets, axis=0).argmax()], kind="stable")
+            remaining += [(nodes[0][half], nodes[1][half]) for half in np.array_split(order, 2)]
+            continue
         near = np.flatnonzero(distance <= max(2 * gridding.max_distance, distance.min()))
         near = near[np.argsort(distance[near], kind="stable")[:_MAX_STATIONS_PER_TILE]]
         interpolator = gridding.interpolator(points[near], np.zeros((near.size, 1)))
@@ -92,6 +98,16 @@ def distance_to_box(points: Array, targets: Array) -> Array:
     """Return how far each point lies outside the bounding box of the targets, in m."""
     outside = np.maximum(targets.min(axis=0) - points, points - targets.max(axis=0))
     return np.asarray(np.hypot(*np.maximum(outside, 0).T))
+
+
+def _within_reach(amounts: Array, grid: NodeGrid, points: Array, gridding: Gridding) -> Array:
+    """Return each node's share of the amounts, among the nodes that these stations fill."""
+    nodes = np.nonzero(amounts)
+    distance, _ = KDTree(points).query(grid.positions(*nodes))
+    reached = np.zeros(grid.shape)
+    reach = max(gridding.max_distance + gridding.station_spacing, distance.min()) + grid.step
+    reached[nodes] = np.where(distance <= reach, amounts[nodes], 0)
+    return np.asarray(reached / reached.sum())
 
 
 @dataclass(frozen=True)
@@ -111,7 +127,7 @@ class AreaWeights:
         distance = distance_to_box(points, corners)
         is_near = distance <= max(2 * gridding.max_distance, distance.min())
         grid = NodeGrid.around(np.vstack([corners, points[is_near]]), gridding.error_step)
-        by_node = grid.gather_columns(volume, amounts / amounts.sum())
+        by_node = _within_reach(grid.gather_columns(volume, amounts), grid, points, gridding)
         by_near_station = np.zeros(is_near.sum())
         for tile in weights_by_tile(gridding, points[is_near], grid, by_node > 0):
             by_near_station[tile.stations] += by_node[tile.nodes] @ tile.weights

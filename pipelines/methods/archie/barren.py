@@ -14,7 +14,12 @@ from clathra.pipelines.methods.archie.barren_ground import MeasuredColumns
 from clathra.pipelines.methods.archie.barren_observations import BarrenObservations, trend_position
 from clathra.pipelines.methods.archie.barren_search import ChosenGround, find_barren_ground
 from clathra.pipelines.methods.archie.conditioning import BackgroundFit, add_trend
-from clathra.pipelines.methods.archie.saturation import BoundSaturation, bind_saturation
+from clathra.pipelines.methods.archie.saturation import (
+    TREND_PARAMETERS,
+    BoundSaturation,
+    bind_saturation,
+    trend_factor,
+)
 from clathra.pipelines.methods.archie.settings import ArchieSettings
 from clathra.pipelines.uncertainty.cell_statistics import cell_template
 from clathra.pipelines.uncertainty.ensemble import MonteCarloModel
@@ -26,6 +31,8 @@ _MIN_PRIOR_PROBABILITY = 0.001
 # there is a warning, and above the second the ground is not taken as barren.
 _DOUBTFUL_UNEVENNESS, _MAX_UNEVENNESS = 0.01, 0.04
 _MIN_DEPTH_SHARE = 0.75  # of the measured depths; barren ground that spans less is a warning
+_MAX_AUTO_TREND = 0.1  # A larger correction of the trend by `auto` is a warning.
+_MAX_UNSOLVED = 0.05  # of the draws
 _PROFILE_DEPTHS = 60
 _REPORTED_QUANTILES = (0.1, 0.5, 0.9)
 _NOT_CONDITIONED = "The draws are not conditioned"
@@ -70,7 +77,8 @@ def fit_to_barren_ground(job: Job[ArchieSettings]) -> BarrenResult:
         if _priors_explain(job, fit):
             report |= _report_fit(job, measured, fit, barren, report["profile"])
             _warn_of_assumptions(job, measured, report, unevenness)
-    return BarrenResult(measured.columns.barren_variable(barren, known, job.input.cube), report)
+    used = barren & ("observations" in report)
+    return BarrenResult(measured.columns.barren_variable(used, known, job.input.cube), report)
 
 
 def _measure(job: Job[ArchieSettings]) -> _Measurements:
@@ -136,24 +144,50 @@ def _report_fit(
     parameters = {
         name: {
             "is_factor": _is_factor(name, fit.model),
-            "prior": _quantiles(fit.model.shared_values(name)),
-            "conditioned": _quantiles(posterior.shared_values(name)),
+            "prior": _quantiles(_drawn_values(name, fit.model, fit)),
+            "conditioned": _quantiles(_drawn_values(name, posterior, fit)),
         }
         for name in names
     }
     top, bottom = fit.observations.depth
-    changes = "; ".join(_describe(name, each) for name, each in parameters.items())
+    stated = [name for name in parameters if name not in (*TREND_PARAMETERS, "resistivity_deviate")]
+    changes = "; ".join(_describe(name, parameters[name]) for name in stated)
+    trend = _trend_size(posterior)
     job.notes.append(
         f"the background is fitted to {barren.sum():,} barren cells, {share:.0%} of those "
-        f"measured, from {top:g} to {bottom:g} m. 80 % ranges: {changes or 'nothing is drawn'}"
+        f"measured, from {top:g} to {bottom:g} m. Its trend with depth is corrected by {trend:.1%}"
+        + (f". 80 % ranges: {changes}" if changes else "")
     )
+    scores = np.array([each.posterior for each in posterior.conditioned.values()])
+    if (repeated := 1 - np.unique(scores, axis=1).shape[1] / scores.shape[1]) > _MAX_UNSOLVED:
+        job.warnings.append(
+            f"{repeated:.0%} of the draws cannot be fitted to the barren ground, so the range may "
+            "be too narrow; widen the priors"
+        )
     return {
         "cells": int(barren.sum()),
         "share": float(share),
+        "trend": trend,
         "parameters": parameters,
         "observations": fit.observations.plain(),
         "profile": prior_profile | _profile(measured, posterior, "conditioned", fit.observations),
     }
+
+
+def _drawn_values(name: str, model: MonteCarloModel, fit: BackgroundFit) -> Array:
+    if name == "a" and fit.formula.tortuosity.slope:  # A fitted a moves with m.
+        return np.asarray(fit.formula.tortuosity({key: model.shared_values(key) for key in "am"}))
+    return model.shared_values(name)
+
+
+def _trend_size(model: MonteCarloModel) -> float:
+    """Return the largest factor of the fitted trend over its smallest, less 1."""
+    central = model.central()
+    terms = {
+        name: central.shared_values(name) for name in TREND_PARAMETERS if name in model.parameters
+    }
+    factors = trend_factor(terms | {"trend_position": np.linspace(-1, 1, 21)})
+    return float(factors.max() / factors.min() - 1)
 
 
 def _is_factor(name: str, model: MonteCarloModel) -> bool:
@@ -199,6 +233,12 @@ def _warn_of_assumptions(
         job.warnings.append(
             f"barren: auto assumes that some ground is barren, and takes the least resistive "
             f"{report['share']:.0%} as such; hydrate that is spread through that too is missed"
+        )
+    if report["auto"] and report["trend"] > _MAX_AUTO_TREND:
+        job.warnings.append(
+            f"barren: auto corrects the background's trend with depth by {report['trend']:.0%}. "
+            "Hydrate that changes smoothly with depth looks the same, and would be missed; check "
+            "the porosity, or state the barren ground"
         )
     if unevenness > _DOUBTFUL_UNEVENNESS:
         job.warnings.append(

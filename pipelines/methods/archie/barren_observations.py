@@ -1,6 +1,7 @@
 """Reduce barren ground to a few observations of the background, one for each band of depth."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -25,6 +26,8 @@ class BarrenObservations(Settings):
         is zero in all bands.
     errors, shared_error
         The standard errors of that logarithm: each band's own, and the one that they all share.
+    scatter
+        The standard deviation of that logarithm in single cells.
     depth
         The top and the base of the barren ground in m. The trend with depth is fitted between
         them, and is constant beyond.
@@ -35,6 +38,7 @@ class BarrenObservations(Settings):
     fields: dict[str, list[float]]
     errors: list[float]
     shared_error: float
+    scatter: float
     depth: tuple[float, float]
     trend_terms: int
 
@@ -58,9 +62,9 @@ class BarrenObservations(Settings):
         # Saturation is linear in R^(-1/n), so this is the ratio at which a band's net is zero.
         n = fields["n"][barren].mean() if "n" in fields else log_ratio_model.parameters["n"].centre
         target = -n * np.log(np.bincount(band, np.exp(-log_ratio[barren] / n)) / counts)
-        for _ in range(5):  # With clay, R0 depends on R, and one step is not enough.
-            found = log_ratio_model.central().realise(means)[:, 0]
-            means["resistivity"] = means["resistivity"] * np.exp(np.nan_to_num(target - found))
+        target += _effect_of_unshared_errors(log_ratio_model, means, n)
+        found = log_ratio_model.central().realise(means)[:, 0]
+        means["resistivity"] = means["resistivity"] * np.exp(target - found)
         levels = depth[barren.any(axis=0)]
         terms = trend_terms(levels)
         residuals = (log_ratio - fit_trend(log_ratio, barren, depth))[barren]
@@ -73,6 +77,7 @@ class BarrenObservations(Settings):
             fields={name: each.tolist() for name, each in means.items()},
             errors=errors.tolist(),
             shared_error=float(np.hypot(shared_error, search_error)),
+            scatter=float(residuals.std()),
             depth=(levels[0], levels[-1]),
             trend_terms=terms,
         )
@@ -88,20 +93,40 @@ def trend_position(depth: Array, limits: tuple[float, float]) -> Array:
 
 
 def trend_terms(depth: Array) -> int:
-    """Return how many terms of a trend these ascending depths support."""
-    if np.unique(depth).size < 3:
-        return 0
-    has_middle = (np.abs(trend_position(depth, (depth[0], depth[-1]))) < 1 / 3).any()
-    return 2 if has_middle and np.unique(depth).size > 5 else 1
+    """Return how many terms of a trend, besides its offset, these depths can show."""
+    return int(np.digitize(np.unique(depth).size, [3, 6]))
 
 
-def fit_trend(log_ratio: Array, barren: Array, depth: Array) -> Array:
-    """Return the least-squares trend of the barren cells at every depth, as (level,)."""
+def _effect_of_unshared_errors(
+    model: MonteCarloModel, fields: Mapping[str, Array], n: float
+) -> Array:
+    """Return what parameters with `shared: false` add to ln(R / R0) in the mean of many cells."""
+    central = model.central()
+    quantiles = {
+        name: np.full(model.draw_count, 0.5)
+        if model.parameters[name].shared
+        else model.quantiles(name)
+        for name in model.drawn_names
+    }
+    changes = replace(model, fixed_quantiles=quantiles).realise(fields) - central.realise(fields)
+    return np.asarray(-n * np.log(np.exp(-changes.astype(float) / n).mean(axis=1)))
+
+
+def fit_trend(
+    log_ratio: Array, barren: Array, depth: Array, *, hold_curvature: bool = False
+) -> Array:
+    """Return the least-squares trend of the barren cells at every depth, as (level,).
+
+    With `hold_curvature`, the trend is straight if no barren cell lies in its middle third.
+    """
     counts = barren.sum(axis=0)
     used = counts > 0
     means = np.where(barren, log_ratio, 0).sum(axis=0)[used] / counts[used]
     position = trend_position(depth, (depth[used][0], depth[used][-1]))
-    design = legendre.legvander(position, trend_terms(depth[used]))
+    terms = trend_terms(depth[used])
+    if hold_curvature and not (np.abs(position[used]) < 1 / 3).any():
+        terms = min(terms, 1)
+    design = legendre.legvander(position, terms)
     weights = np.sqrt(counts[used])
     return np.asarray(design @ np.linalg.lstsq(design[used] * weights[:, None], means * weights)[0])
 

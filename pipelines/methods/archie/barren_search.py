@@ -56,7 +56,7 @@ def find_barren_ground(log_ratio: Array, line: Array, depth: Array) -> ChosenGro
             barren &= ~(_widen(is_high, lines, window) if with_margin else is_high)
         if not barren.any():
             return ChosenGround(barren)
-        trend = fit_trend(log_ratio, barren, depth)
+        trend = fit_trend(log_ratio, barren, depth, hold_curvature=True)
     unevenness = _unevenness(np.where(barren, log_ratio - trend, np.nan), line)
     error = np.hypot(_SHIFT_BY_NOISE * cell_noise, _SHIFT_BY_UNEVENNESS * unevenness)
     return ChosenGround(barren, unevenness, float(error))
@@ -118,11 +118,10 @@ def _noise_below_zero(excess: Array) -> float:
 
 
 def _neighbours(values: Array, line: Array) -> tuple[Array, Array]:
-    """Return the known pairs of neighbours: along the line, or down the hole if there is one."""
-    if line.size == 1:
-        first, second = values[:, :-1], values[:, 1:]
-    else:
-        first, second = values[:-1][np.diff(line) == 0], values[1:][np.diff(line) == 0]
+    """Return the known pairs of neighbours: along a line, and down a hole."""
+    holes, on_one_line = values[np.bincount(line)[line] == 1], np.diff(line) == 0
+    first = np.append(holes[:, :-1], values[:-1][on_one_line])
+    second = np.append(holes[:, 1:], values[1:][on_one_line])
     known = np.isfinite(first + second)
     return first[known], second[known]
 

@@ -21,20 +21,20 @@ from clathra.pipelines.methods.archie.barren_observations import BarrenObservati
 from clathra.pipelines.methods.archie.saturation import TREND_PARAMETERS, SaturationFormula
 from clathra.pipelines.uncertainty.ensemble import ConditionedDraws, MonteCarloModel
 
-_TREND_DEVIATIONS = (0.2, 0.1)  # in ln(resistivity): wide, so that the data decide
+# In ln(resistivity). The offset is small, since the stated parameters must explain the level, and
+# it only keeps exact ones from failing by a trifle. The other two are wide, so the data decide.
+_TREND_DEVIATIONS = (0.005, 0.2, 0.1)
 _DIFFERENCE_STEP, _MAX_STEP, _TOLERANCE, _MAX_SCORE = 0.03, 1.0, 0.02, 6.0  # all in scores
 _MAX_ITERATIONS = 30
-_PRIOR_SLACK = 0.005  # in ln(resistivity); a background this far outside the priors is within them
 
 
 def add_trend(binder: Binder, observations: BarrenObservations) -> None:
     """Add the trend of the background with depth, as far as the barren ground can show one."""
-    if not observations.trend_terms:
-        return
-    position = trend_position(binder.source.cube["depth"].values, observations.depth)
-    binder.fields["trend_position"] = xr.DataArray(position, dims="depth")
-    for term in range(observations.trend_terms):
+    for term in range(observations.trend_terms + 1):
         binder.parameters[TREND_PARAMETERS[term]] = Parameter(normal=(0, _TREND_DEVIATIONS[term]))
+    if observations.trend_terms:
+        position = trend_position(binder.source.cube["depth"].values, observations.depth)
+        binder.fields["trend_position"] = xr.DataArray(position, dims="depth")
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,11 @@ class BackgroundFit:
         scores = self._prior_scores()
         scores[[name in TREND_PARAMETERS for name in self.names]] = 0
         offsets = self._log_ratios(scores).mean(axis=0)
-        error = np.sqrt(self.observations.covariance().mean() + _PRIOR_SLACK**2)
+        error = np.sqrt(self.observations.covariance().mean() + _TREND_DEVIATIONS[0] ** 2)
         return float(ndtr(offsets / error).mean()), float(np.median(offsets))
 
     def conditioned_model(self) -> MonteCarloModel:
         """Return the model with draws from the posterior."""
-        if not self.names:
-            return self.model
         mode, prior = self._mode(), self._prior_scores()
         posterior = self._posterior_scores(mode, prior)
         draws = {
@@ -84,7 +82,7 @@ class BackgroundFit:
         quantiles |= dict(zip(self.names, ndtr(scores), strict=True))
         model = replace(self.model, formula=self.formula.log_ratio, fixed_quantiles=quantiles)
         fields = {name: np.array(each) for name, each in self.observations.fields.items()}
-        return np.asarray(np.nan_to_num(model.realise(fields)), float)
+        return model.realise(fields).astype(float)
 
     def _misfits(self, scores: Array) -> tuple[Array, Array]:
         """Return the scores and the whitened residuals, and their Jacobian.
@@ -131,11 +129,9 @@ class BackgroundFit:
                 break
             step = np.linalg.solve(projection @ jacobians[is_off], errors[..., None])[..., 0]
             scores[unsettled] = np.clip(scores[unsettled] - _limited(step), -_MAX_SCORE, _MAX_SCORE)
-        if 0 < unsettled.size < len(scores):
-            # A few draws far out in the prior have no solution. They repeat others.
-            scores[unsettled] = np.resize(
-                np.delete(scores, unsettled, axis=0), scores[unsettled].shape
-            )
+        # A few draws far out in the prior have no solution. They repeat others, or else the mode.
+        settled = np.vstack([np.delete(scores, unsettled, axis=0), mode])
+        scores[unsettled] = np.resize(settled, scores[unsettled].shape)
         return np.asarray(scores.T)
 
 

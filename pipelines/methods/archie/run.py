@@ -91,9 +91,9 @@ def _fixed_tolerance(tolerance: float, values: Array) -> float:
 
 
 def _cell_statistics(
-    ensemble: Ensemble, like: xr.DataArray, *, drop_negatives: bool
+    ensemble: Ensemble, like: xr.DataArray, scatter: float, *, drop_negatives: bool
 ) -> list[xr.DataArray]:
-    """Return the six `_statistics` in every cell."""
+    """Return the six `_statistics` in every cell. `scatter` is that of barren cells' saturation."""
     if drop_negatives or not ensemble.model.conditioned:
         tolerance = functools.partial(_fixed_tolerance, _TOLERANCE)
         statistics = functools.partial(_statistics, drop_negatives)
@@ -102,17 +102,18 @@ def _cell_statistics(
     median, low, high, signed, _, solved = cell_statistics.statistics_by_cell(
         ensemble, like, _smooth_statistics, tolerance, count=6
     )
-    # A conditioned background is nearly normal, so its 68 % interval gives the probability.
-    deviation = ((low - high) / 2).clip(min=_CONDITIONED_TOLERANCE / 100)
+    # A conditioned background is nearly normal, so its 68 % interval gives the probability. It is
+    # also far narrower than the scatter of single cells, which must then count too.
+    deviation = (((low - high) / 2) ** 2 + max(scatter, _CONDITIONED_TOLERANCE / 100) ** 2) ** 0.5
     probability = xr.apply_ufunc(ndtr, -median / deviation, dask="allowed")
     return [median, low, high, signed, probability, solved]
 
 
 def _saturation_variables(
-    ensemble: Ensemble, like: xr.DataArray, *, drop_negatives: bool
+    ensemble: Ensemble, like: xr.DataArray, scatter: float, *, drop_negatives: bool
 ) -> dict[str, xr.DataArray]:
     *log_water, probability, solved = _cell_statistics(
-        ensemble, like, drop_negatives=drop_negatives
+        ensemble, like, scatter, drop_negatives=drop_negatives
     )
     # Subtracting from 0 gives a saturation of 0.0, where a minus sign would give -0.0.
     *quantiles, signed = (0 - xr.ufuncs.expm1(each) for each in log_water)
@@ -121,6 +122,8 @@ def _saturation_variables(
         "saturation", floored, cf_attributes("saturation"), ensemble
     )
     variables |= cell_statistics.sign_variables("saturation", signed, probability)
+    if ensemble.model.conditioned and not drop_negatives:
+        variables["probability"].attrs["long_name"] = "probability of a saturation above zero"
     if "clay_fraction" in ensemble.model.parameters:
         attrs = {"long_name": "share of draws that the shaly form can solve", "units": "1"}
         variables["solved_share"] = solved.clip(0, 1).drop_attrs().assign_attrs(attrs)
@@ -135,7 +138,10 @@ def estimate_saturation(job: Job[ArchieSettings]) -> xr.Dataset:
     ensemble = _ensemble(job, bound, barren.report if barren else {})
     cube, like = job.input.cube, cell_statistics.cell_template(job.input.cube)
     drop_negatives = job.parameters.negatives == "drop"
-    variables = _saturation_variables(ensemble, like, drop_negatives=drop_negatives)
+    scatter = 0.0
+    if barren and ensemble.model.conditioned:
+        scatter = barren.report["observations"]["scatter"] / float(bound.binder.central("n").mean())
+    variables = _saturation_variables(ensemble, like, scatter, drop_negatives=drop_negatives)
     if drop_negatives:
         job.notes.append("negative draws are dropped, so barren sediment shows some saturation")
     if job.parameters.clay_fraction:

@@ -18,10 +18,11 @@ from clathra.pipelines.methods.archie.settings import ArchieSettings
 
 # The product stores the central values of these, if they are given.
 _STORED_PARAMETERS = ("porosity", "background_resistivity", "clay_fraction")
+_MIN_ERROR_EXPONENT = 0.1  # The far tail of a large `log_resistivity_error` would divide by zero.
 _OPTIONAL_PARAMETERS = (*_STORED_PARAMETERS, "clay_resistivity")
-# The coefficients of the first two Legendre polynomials of `trend_position`, which runs from -1 at
-# the top of the barren ground to 1 at its base. Their sum is added to ln(background resistivity).
-TREND_PARAMETERS = ("background_trend", "background_curvature")
+# The coefficients of the first three Legendre polynomials of `trend_position`, which runs from -1
+# at the top of the barren ground to 1 at its base. Their sum is added to ln R0.
+TREND_PARAMETERS = ("background_offset", "background_trend", "background_curvature")
 
 
 @dataclass(frozen=True)
@@ -32,21 +33,26 @@ class SaturationFormula:
     tortuosity: TortuosityFormula
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        resistivity = resistivity_with_error(values)
-        return archie.saturation(resistivity, self._corrected(values, resistivity), values["n"])
+        resistivity, background = resistivity_with_error(values), self._clean_background(values)
+        if "clay_fraction" in values:
+            background = background * self._clay_correction(values, resistivity)
+        return archie.saturation(resistivity, background, values["n"])
 
     def log_ratio(self, values: Mapping[str, Any]) -> Any:
-        """The formula for ln(R / R0), which is zero in barren ground."""
-        resistivity = resistivity_with_error(values)
-        return np.log(resistivity / self._corrected(values, resistivity))
+        """The formula for ln(R / R0), which is zero in barren ground. It always has a solution."""
+        return np.log(resistivity_with_error(values) / self._true_background(values))
 
     def background(self, values: Mapping[str, Any]) -> Any:
-        """The formula for the resistivity in ohm m at which the saturation is zero."""
+        """The formula for the measured resistivity, in ohm m, at which the saturation is zero."""
+        exponent = 1 + values.get("log_resistivity_error", 0) * values.get("resistivity_deviate", 0)
+        return self._true_background(values) ** (1 / np.maximum(exponent, _MIN_ERROR_EXPONENT))
+
+    def _true_background(self, values: Mapping[str, Any]) -> Any:
         clean = self._clean_background(values)
         if "clay_fraction" not in values:
             return clean
         # The correction is 1 - R Qc, so its value at a small R gives the clay's conductance Qc.
-        small = 1e-3 * values["clay_resistivity"]
+        small = values["clay_resistivity"] / 2
         conductance = (1 - self._clay_correction(values, small)) / small
         return 1 / (1 / clean + conductance)
 
@@ -56,23 +62,20 @@ class SaturationFormula:
             background = archie.background_resistivity(
                 values["porosity"], self.water(values), self.tortuosity(values), values["m"]
             )
-        if "trend_position" not in values:
-            return background
-        position = values["trend_position"]
-        slope, curvature = (values.get(name, 0) for name in TREND_PARAMETERS)
-        return background * np.exp(slope * position + curvature * (1.5 * position**2 - 0.5))
-
-    def _corrected(self, values: Mapping[str, Any], resistivity: Any) -> Any:
-        background = self._clean_background(values)
-        if "clay_fraction" not in values:
-            return background
-        return background * self._clay_correction(values, resistivity)
+        return background * trend_factor(values) if "background_offset" in values else background
 
     @staticmethod
     def _clay_correction(values: Mapping[str, Any], resistivity: Any) -> Any:
         return archie.clay_correction(
             resistivity, values["porosity"], values["clay_fraction"], values["clay_resistivity"]
         )
+
+
+def trend_factor(values: Mapping[str, Any]) -> Any:
+    """The formula for the factor by which barren ground corrects the background at each depth."""
+    position = values.get("trend_position", 0)
+    offset, slope, curvature = (values.get(name, 0) for name in TREND_PARAMETERS)
+    return np.exp(offset + slope * position + curvature * (1.5 * position**2 - 0.5))
 
 
 def resistivity_variable(source: Input) -> str:

@@ -27,7 +27,8 @@ How the parts fit together
       line_draws       the draws of a volume that was gridded from saturations
       gridding_error   the error of interpolating a volume between its lines
       sampling_error   the error of scaling holes or lines to an area
-      verdict          whether the total can be told from that of barren ground
+      detection        the probability that the total is above that of barren ground
+    verdict      that probability in words
     totals       (amount, draw) -> mean and quantiles (statistic,), coverage, and the drivers
     report       the resulting dataset -> JSON
 

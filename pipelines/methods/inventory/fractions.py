@@ -39,10 +39,11 @@ def fractions_of(job: Job[Any], source: Input, porosity: Parameter | None) -> Ph
             cause = f"{source.name} was made with its own porosity"
             raise MethodError(cause, "Remove porosity here, and change it there")
         return origin.method.methane(origin, source)
+    is_gridded = origin is not None and origin.method.name == "volume"
     means = {
         phase: _stored_fraction(job, source, names.net)
         for phase, names in MEAN_VARIABLES.items()
-        if names.net in source.cube.attrs.get("gridding", {}) and not porosity
+        if names.net in source.cube and is_gridded and not porosity
     }
     if means:
         return means

@@ -5,7 +5,7 @@ area would hold if it were all like that station. The volume's total is a weight
 and `clathra.pipelines.common.gridding` gives the error of such a mean.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -31,6 +31,7 @@ _MEDIANS = {
 }
 _FITTED_MARGIN = 3  # line spacings; the stations this near to the area describe its ground
 _MIN_FITTED_STATIONS = 10
+_BAND_SHARES = (0.15, 0.35, 0.6, 0.85)  # of the stations; a new band of depth starts at each
 
 
 @dataclass(frozen=True)
@@ -61,20 +62,57 @@ class StationFields:
         }
         return cls(Gridding.of(volume.cube, names[0]), stations, fields)
 
-    def sample(self, part: InputSums) -> "AreaSample | None":
-        """Return how the stations stand for the extent of some sums; None if it has no data."""
+    def samples(self, part: InputSums) -> list["AreaSample"]:
+        """Return how the stations stand for the extent of some sums, in each band of depth."""
         amounts = part.extent.column_weights.values * part.sums.thickness
         if not amounts.any():
-            return None
-        totals = with_floored_total(
-            np.sum([each.totals_if_like(self.fields) for each in part.typical], axis=0)
-        )
-        has_data = np.isfinite(totals[NET])
-        if not has_data.any():
-            return None
-        stations = self.stations.select(has_data)
-        weights = AreaWeights.of(self.gridding, stations.points, part.source.cube, amounts)
-        return AreaSample(stations, totals[:, has_data], weights, self.gridding.line_spacing)
+            return []
+        column = part.typical[0]
+        known = np.all([np.isfinite(each[:, column.levels]) for each in self.fields.values()], 0)
+        samples = []
+        for band in _bands(known.sum(axis=0)):
+            levels = column.levels[band]
+            by_phase = [each.on_levels(levels).totals_if_like(self.fields) for each in part.typical]
+            totals = with_floored_total(np.sum(by_phase, axis=0))
+            has_data = np.isfinite(totals[NET])
+            if not has_data.any():
+                continue
+            stations = self.stations.select(has_data)
+            top, bottom = part.extent.top[levels], part.extent.bottom[levels]
+            samples.append(
+                AreaSample(
+                    depth=(float(top[0]), float(bottom[-1])),
+                    sediment=float(column.areas[band] @ (bottom - top)),
+                    stations=stations,
+                    totals=totals[:, has_data],
+                    weights=AreaWeights.of(
+                        self.gridding, stations.points, part.source.cube, amounts
+                    ),
+                    line_spacing=self.gridding.line_spacing,
+                )
+            )
+        return samples
+
+
+def _bands(counts: Array) -> list[Array]:
+    """Split levels into runs on which about equally many stations have data. Return their indices.
+
+    Depths that only a few lines resolve are gridded from those alone, across wider gaps.
+    """
+    fullest = int(counts.argmax())
+    above, below = (
+        np.minimum.accumulate(counts[fullest::-1]),
+        np.minimum.accumulate(counts[fullest:]),
+    )
+    classes = np.digitize(np.r_[above[:0:-1], below], np.array(_BAND_SHARES) * counts[fullest])
+    return np.split(np.arange(counts.size), np.flatnonzero(np.diff(classes)) + 1)
+
+
+def error_of_all_bands(errors: Sequence[StudentError]) -> StudentError:
+    """Add up the errors of the bands. They are taken to err alike, as one body may span them."""
+    scales, degrees = (np.array(each) for each in zip(*errors, strict=True))
+    weights = np.where(scales.any(axis=0), scales, 1)
+    return StudentError(scales.sum(axis=0), np.average(degrees, axis=0, weights=weights))
 
 
 def _variables_behind(field: str, gridded: Collection[str]) -> list[str]:
@@ -88,8 +126,10 @@ def _variables_behind(field: str, gridded: Collection[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class AreaSample:
-    """The stations that have data in an inventory's depth interval, and their weights in it."""
+    """The stations that have data in a band of depth, and their weights in an inventory's area."""
 
+    depth: tuple[float, float]  # m
+    sediment: float  # the m3 with data in the band
     stations: Stations
     totals: Array  # (amount, station): the mol in the area, if it were all like that station
     weights: AreaWeights

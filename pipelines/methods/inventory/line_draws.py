@@ -13,37 +13,47 @@ import numpy as np
 
 from clathra.arrays import Array
 from clathra.pipelines.method import Input
-from clathra.pipelines.methods.inventory.block_sums import GAS, HYDRATE
 from clathra.pipelines.methods.inventory.dask_graph import InputSums
 from clathra.pipelines.methods.inventory.extent import Extent, extent_of
 from clathra.pipelines.methods.inventory.gridding_error import AreaSample
-from clathra.pipelines.methods.inventory.totals import floor_keeping_mean, size_with_data
+from clathra.pipelines.methods.inventory.totals import size_with_data
 
 # Sums the methane of the line with this index, within an extent.
 LineIntegrator: TypeAlias = Callable[[int, Extent], InputSums]
 
 
 def with_draws_of_lines(
-    part: InputSums, sample: AreaSample, lines: Sequence[Input], integrate: LineIntegrator
+    part: InputSums,
+    samples: Sequence[AreaSample],
+    lines: Sequence[Input],
+    integrate: LineIntegrator,
 ) -> InputSums:
     """Return a volume's sums with the spread of the draws on the lines that it was made from."""
-    # Kriging's slight negative weights are left out. They do not enter the mean.
-    by_column = np.maximum(sample.weights.by_station, 0) @ sample.stations.column_shares
     ends = np.cumsum([each.cube["lon"].size for each in lines])[:-1]
-    on_lines = [
-        integrate(index, _weighted_extent(lines[index], part.extent.depth, weights))
-        for index, weights in enumerate(np.split(by_column, ends))
-        if weights.any()
-    ]
-    size = sum(map(size_with_data, on_lines))
-    if not size:
-        return part
-    drawn = np.asarray(sum(each.sums.by_draw for each in on_lines)) * size_with_data(part) / size
-    means = part.sums.by_draw.mean(axis=1, keepdims=True)
-    by_draw = means + drawn - drawn.mean(axis=1, keepdims=True)
-    by_draw[[HYDRATE, GAS]] = floor_keeping_mean(by_draw[[HYDRATE, GAS]])
-    quantiles = {name: values for each in on_lines for name, values in each.quantiles.items()}
+    by_draw = part.sums.by_draw.mean(axis=1, keepdims=True)
+    quantiles: dict[str, Array] = {}
+    for sample in samples:
+        # Kriging's slight negative weights are left out. They do not enter the mean.
+        by_column = np.maximum(sample.weights.by_station, 0) @ sample.stations.column_shares
+        on_lines = [
+            integrate(index, _weighted_extent(lines[index], sample.depth, weights))
+            for index, weights in enumerate(np.split(by_column, ends))
+            if weights.any()
+        ]
+        if size := sum(map(size_with_data, on_lines)):
+            drawn = np.asarray(sum(each.sums.by_draw for each in on_lines)) * sample.sediment / size
+            by_draw = by_draw + drawn - drawn.mean(axis=1, keepdims=True)
+            for each in on_lines:
+                quantiles.update(each.quantiles)
     return replace(part, sums=replace(part.sums, by_draw=by_draw), quantiles=quantiles)
+
+
+def with_site_of_volume(line: Input, volume: Input) -> Input:
+    """Give a line the site values of an inventory's volume, and its water depth if it has none."""
+    cube = line.cube
+    if "seafloor_depth" not in cube.coords and "seafloor_depth" in volume.cube.coords:
+        cube = cube.assign_coords(seafloor_depth=float(volume.cube["seafloor_depth"].mean()))
+    return replace(line, cube=cube, site=volume.site)
 
 
 def _weighted_extent(line: Input, depth: tuple[float, float], weights: Array) -> Extent:

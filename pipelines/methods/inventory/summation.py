@@ -9,24 +9,27 @@ import numpy as np
 import xarray as xr
 
 from clathra.geo.region import Region
-from clathra.kinds import depth_range
+from clathra.kinds import Kind, depth_range
 from clathra.pipelines.common.bulk_fractions import PhaseFractions
-from clathra.pipelines.common.gridding.estimation_error import StudentError
 from clathra.pipelines.common.gridding.record import GriddedVolume
 from clathra.pipelines.method import Input, Job
-from clathra.pipelines.methods.inventory import verdict
-from clathra.pipelines.methods.inventory.block_sums import NET
+from clathra.pipelines.methods.inventory.block_sums import GAS, HYDRATE, NET
 from clathra.pipelines.methods.inventory.dask_graph import InputSums, integrate_input
+from clathra.pipelines.methods.inventory.detection import verdict_on
 from clathra.pipelines.methods.inventory.extent import Extent, extent_of
 from clathra.pipelines.methods.inventory.fractions import floored_mean_fractions, fractions_of
-from clathra.pipelines.methods.inventory.gridding_error import AreaSample, StationFields
-from clathra.pipelines.methods.inventory.line_draws import with_draws_of_lines
+from clathra.pipelines.methods.inventory.gridding_error import (
+    AreaSample,
+    StationFields,
+    error_of_all_bands,
+)
+from clathra.pipelines.methods.inventory.line_draws import with_draws_of_lines, with_site_of_volume
 from clathra.pipelines.methods.inventory.sampling_error import sampling_error
 from clathra.pipelines.methods.inventory.settings import InventorySettings
-from clathra.pipelines.methods.inventory.totals import FLOORED, Totals, combine_inputs
+from clathra.pipelines.methods.inventory.totals import Totals, combine_inputs
 from clathra.pipelines.methods.inventory.work_limit import WorkBudget
 from clathra.pipelines.uncertainty.cell_statistics import broadcast_in_blocks, cell_template
-from clathra.pipelines.uncertainty.draws import DrawSettings, shared_quantiles
+from clathra.pipelines.uncertainty.draws import DrawSettings
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Summation:
         stations = StationFields.of(volume, fractions[0]) if volume else None
         if volume and not stations:
             job.warnings.append("the range lacks the error of gridding: no gridded value is summed")
+        elif source.kind == Kind.VOLUME and not volume:
+            job.notes.append(f"the range has no error for any interpolation behind {source.name}")
         floored_means = floored_mean_fractions(job, source, fractions[0])
         lines = volume.inputs if volume and floored_means else []
         return cls(
@@ -68,7 +73,7 @@ class Summation:
             fractions=fractions,
             stations=stations,
             floored_means=floored_means,
-            lines=[replace(each, site=source.site) for each in lines],
+            lines=[with_site_of_volume(each, source) for each in lines],
             line_fractions=[fractions_of(job, each, None) for each in lines],
         )
 
@@ -89,9 +94,10 @@ class Summation:
             return totals, parts
         # A cut-off keeps the positive half of any noise, so the verdict is reached without it.
         uncut = settings.model_copy(update={"min_saturation": None, "min_probability": None})
-        without_cutoffs = replace(self, job=replace(self.job, parameters=uncut))
-        probability = without_cutoffs._totals(region, area, by_column=False)[0].probability
-        return replace(totals, probability=probability), parts
+        # The first pass has shown that this much work is allowed.
+        again = replace(self, job=replace(self.job, parameters=uncut), budget=WorkBudget(None))
+        whole, _ = again._totals(region, area, by_column=False)
+        return replace(totals, probability=whole.probability, is_measured=whole.is_measured), parts
 
     def _totals(
         self, region: Region | None, area: float | None, *, by_column: bool
@@ -101,26 +107,22 @@ class Summation:
             self._sum_input(source, fractions, extent_of(source.cube, depth, region), by_column)
             for source, fractions in zip(self.job.inputs, self.fractions, strict=True)
         ]
-        sample = self._sample(parts[0])
-        if sample and self.lines:
-            parts = [with_draws_of_lines(parts[0], sample, self.lines, self._sum_line)]
-        totals = combine_inputs(parts, area)
-        if not totals.coverage:
-            return totals, parts
-        cells = sum(_cell_count(part) for part in parts)
-        noise = verdict.noise_of_net_total(totals.by_draw[FLOORED], totals.by_draw[NET], cells)
-        if sample:
-            totals = self._add_error(totals, "gridding", sample.error())
-        elif area:
-            totals = self._add_error(totals, "sampling", sampling_error(parts, area))
-        probability = verdict.probability_above_barren(totals.by_draw[NET], noise, totals.sediment)
-        return replace(totals, probability=probability), parts
+        samples = self._samples(parts[0])
+        if samples and self.lines:
+            parts = [with_draws_of_lines(parts[0], samples, self.lines, self._sum_line)]
+        measured = combine_inputs(parts, area)
+        if not measured.coverage:
+            return measured, parts
+        totals = self._with_gridding_error(measured, samples)
+        if area:
+            totals = self._with_sampling_error(totals, parts, area)
+        return verdict_on(totals, measured, parts), parts
 
-    def _sample(self, part: InputSums) -> AreaSample | None:
+    def _samples(self, part: InputSums) -> list[AreaSample]:
         if not self.stations:
-            return None
+            return []
         self.budget.add_gridding_error()
-        return self.stations.sample(part)
+        return self.stations.samples(part)
 
     def _sum_input(
         self, source: Input, fractions: PhaseFractions, extent: Extent, by_column: bool
@@ -140,9 +142,18 @@ class Summation:
             return part
         # The lines were floored in each draw before gridding, so those amounts have their own mean.
         floored = integrate(fractions=self.floored_means).sums
-        by_draw = np.vstack([floored.by_draw[:NET], part.sums.by_draw[NET:]])
-        columns = np.concatenate([floored.by_column[:NET], part.sums.by_column[NET:]])
+        by_draw, columns = (
+            np.stack([of_floored[HYDRATE], of_floored[GAS], of_net[NET]])
+            for of_floored, of_net in (
+                (floored.by_draw, part.sums.by_draw),
+                (floored.by_column, part.sums.by_column),
+            )
+        )
         return replace(part, sums=replace(part.sums, by_draw=by_draw, by_column=columns))
+
+    @functools.cached_property
+    def _line_cell_count(self) -> int:
+        return sum(each.cube["lon"].size * each.cube.sizes["depth"] for each in self.lines)
 
     def _sum_line(self, index: int, extent: Extent) -> InputSums:
         line = self.lines[index]
@@ -155,26 +166,32 @@ class Summation:
             self.draws,
             self.budget,
             by_column=False,
-            size=sum(cell_template(each.cube).size for each in self.lines),
+            size=self._line_cell_count,
         )
 
-    def _add_error(self, totals: Totals, name: str, error: StudentError | None) -> Totals:
-        if error is None:
-            self.job.warnings.append(
-                f"the range lacks the error of {name}, which one hole or line cannot show"
-            )
+    def _with_gridding_error(self, totals: Totals, samples: Sequence[AreaSample]) -> Totals:
+        errors = []
+        for sample in samples:
+            if error := sample.error():
+                errors.append(error)
+            else:
+                self.job.warnings.append(
+                    "from {:g} to {:g} m the range lacks the error of gridding, since there are "
+                    "data at one place only".format(*sample.depth)
+                )
+        if not errors:
             return totals
-        return totals.with_error(
-            name, error, shared_quantiles(name, self.draws.draws, self.draws.seed)
+        return totals.with_error("gridding", error_of_all_bands(errors), self.draws)
+
+    def _with_sampling_error(
+        self, totals: Totals, parts: Sequence[InputSums], area: float
+    ) -> Totals:
+        if error := sampling_error(parts, area):
+            return totals.with_error("sampling", error, self.draws)
+        self.job.warnings.append(
+            "the range lacks the error of sampling, which one hole or line cannot show"
         )
-
-
-def _cell_count(part: InputSums) -> float:
-    """Return about how many cells with data were summed."""
-    thickness = part.extent.bottom - part.extent.top
-    if not part.sums.thickness.any():
-        return 0
-    return float(part.sums.thickness.sum() / thickness[thickness > 0].mean())
+        return totals
 
 
 def _full_depth_range(sources: Sequence[Input]) -> tuple[float, float]:

@@ -18,6 +18,7 @@ from clathra.pipelines.common.gridding.estimation_error import StudentError
 from clathra.pipelines.methods.inventory.block_sums import AMOUNTS, GAS, HYDRATE, NET
 from clathra.pipelines.methods.inventory.dask_graph import InputSums
 from clathra.pipelines.methods.inventory.verdict import CONVINCING_PROBABILITY, verdict
+from clathra.pipelines.uncertainty.draws import DrawSettings, shared_quantiles
 
 FLOORED = AMOUNTS  # the position of hydrate plus free gas, after the amounts of `block_sums`
 STATISTICS = ("mean", "q10", "q50", "q90")
@@ -50,6 +51,8 @@ class Totals:
         The (draw,) quantiles of each source of uncertainty.
     probability
         That the net amount is above that of barren ground. NaN until it has been worked out.
+    is_measured
+        Whether it would be convincing without the error of gridding or sampling.
     """
 
     basis: str
@@ -58,26 +61,20 @@ class Totals:
     sediment: float = 0.0
     quantiles: Mapping[str, Array] = field(default_factory=dict)
     probability: float = np.nan
+    is_measured: bool = False
 
-    def with_error(self, name: str, error: StudentError, quantiles: Array) -> Self:
-        """Add one more source of uncertainty, drawn at `quantiles`. It changes no mean."""
+    def with_error(self, name: str, error: StudentError, draws: DrawSettings) -> Self:
+        """Add one more source of uncertainty. Its draws have a mean of 0."""
         if error.scale.max() <= _NEGLIGIBLE_ERROR * np.abs(self.by_draw).max():
             return self
+        quantiles = shared_quantiles(name, draws.draws, draws.seed)
         by_draw = self.by_draw + error.at(quantiles)
-        by_draw[[HYDRATE, GAS, FLOORED]] = floor_keeping_mean(by_draw[[HYDRATE, GAS, FLOORED]])
         return replace(self, by_draw=by_draw, quantiles={**self.quantiles, name: quantiles})
 
 
 def with_floored_total(amounts: Array) -> Array:
     """Append `FLOORED` to the three amounts along the first axis."""
     return np.concatenate([amounts, [amounts[HYDRATE] + amounts[GAS]]])
-
-
-def floor_keeping_mean(by_draw: Array) -> Array:
-    """Raise the negative draws of (amount, draw) to zero, and scale each row back to its mean."""
-    floored = np.maximum(by_draw, 0)
-    before, after = (each.mean(axis=1, keepdims=True) for each in (by_draw, floored))
-    return np.asarray(floored * np.maximum(before, 0) / np.where(after > 0, after, 1))
 
 
 def combine_inputs(parts: Sequence[InputSums], area: float | None) -> Totals:
@@ -133,6 +130,8 @@ def total_variables(totals: Totals) -> xr.Dataset:
         ("net_", net, "methane with negative cells subtracted"),
     ):
         moles = _statistics(by_draw)
+        if prefix != "net_":
+            moles = np.maximum(moles, 0)  # The error of gridding or sampling may reach below zero.
         mol_attrs = {"long_name": long_name, "units": f"mol{per}"}
         m3_attrs = {"long_name": f"{long_name}, {_STANDARD_CONDITIONS}", "units": f"m3{per}"}
         variables[f"{prefix}methane_mol"] = ("statistic", moles, mol_attrs)
@@ -222,4 +221,9 @@ def reliability_warnings(totals: Totals) -> list[str]:
         )
     if totals.probability < CONVINCING_PROBABILITY:
         warnings.append(verdict(totals.probability))
+        if totals.is_measured:
+            warnings.append(
+                "the lines or holes do show methane, but they are too few or too far away to fix "
+                "this area's total"
+            )
     return warnings

@@ -1,7 +1,7 @@
 """The typical column of an inventory: each field's mean over the area, level by level."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -41,6 +41,12 @@ class TypicalColumn:
         levels = np.flatnonzero(areas > 0)
         fields = {name: each[levels] / areas[levels] for name, each in sums.items()}
         return cls(integrator, levels, areas[levels], fields)
+
+    def on_levels(self, levels: Array) -> Self:
+        """Return the part of the column on some levels of the volume."""
+        kept = np.isin(self.levels, levels)
+        fields = {name: each[kept] for name, each in self.fields.items()}
+        return replace(self, levels=self.levels[kept], areas=self.areas[kept], fields=fields)
 
     def totals_if_like(self, station_fields: Mapping[str, Array]) -> Array:
         """Return the mol in the extent as (amount, station), if it had each station's fields.

@@ -10,7 +10,7 @@ import xarray as xr
 
 from clathra.arrays import Array
 from clathra.catalog.zarr_io import block_shape
-from clathra.pipelines.common.averaging import PORE_VOLUME, from_averaged_quantities
+from clathra.pipelines.common.averaging import from_averaged_quantities, property_names
 from clathra.pipelines.common.gridding.interpolation import Interpolator
 
 _MAX_VALUES_PER_TASK = 8_000_000
@@ -41,7 +41,7 @@ class CellFiller:
     @property
     def names(self) -> list[str]:
         """The variables that the quantities give."""
-        return [name for name in self.quantities if name != PORE_VOLUME]
+        return property_names(self.quantities)
 
     def fill(self, volume: xr.Dataset) -> dict[str, Any]:
         """Return each variable in its own unit, as a float32 Dask array of (depth, y, x).

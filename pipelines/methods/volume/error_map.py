@@ -13,6 +13,7 @@ from clathra.pipelines.common.averaging import (
     from_averaged_quantities,
     from_averaging_scale,
     is_resistivity,
+    possible_range,
     to_averaging_scale,
 )
 from clathra.pipelines.common.gridding.estimation_error import StudentError, variance_of_columns
@@ -43,7 +44,7 @@ def gridding_error_variables(
     half_width = _half_widths(gridding, *columns, volume) if known.any() else None
     if half_width is None:
         job.warnings.append(
-            "no range includes the error of gridding; with one station it cannot be measured"
+            "no range includes the error of gridding; with data at one place it cannot be measured"
         )
         return {}
     if not np.ptp(columns[1]):
@@ -53,7 +54,7 @@ def gridding_error_variables(
         )
     if properties.is_methane:
         _warn_of_aimed_lines(job, name, gridding, *columns)
-    return _column_variables(volume, name, half_width, np.nanquantile(values, [0, 1]))
+    return _column_variables(volume, name, half_width)
 
 
 def _warn_of_aimed_lines(
@@ -61,7 +62,11 @@ def _warn_of_aimed_lines(
 ) -> None:
     # On its averaging scale, resistivity falls as methane rises.
     richness = -values if is_resistivity(name) else values
-    chance = chance_of_highs_at_crossings(points, source, richness, gridding.line_spacing)
+    number = stretches(points, source, gridding.error_step)
+    thinning, first = group_means(number), np.unique(number, return_index=True)[1]
+    chance = chance_of_highs_at_crossings(
+        thinning @ points, source[first], thinning @ richness, gridding.line_spacing
+    )
     if chance < _AIMED_BELOW_CHANCE:
         job.warnings.append(
             f"the lines seem to have been laid over the highs: {name} peaks where they cross "
@@ -89,12 +94,10 @@ def _half_widths(
     return np.asarray(errors * StudentError(np.ones(1), degrees).at(np.array([_UPPER_QUANTILE])))
 
 
-def _column_variables(
-    volume: xr.Dataset, name: str, half_width: Array, limits: Array
-) -> dict[str, Any]:
+def _column_variables(volume: xr.Dataset, name: str, half_width: Array) -> dict[str, Any]:
     """Return the mean of each column, its 80 % interval, and the error of gridding.
 
-    `half_width` and `limits` are on the averaging scale. The interval stays within the limits.
+    `half_width` is on the averaging scale. The interval stays within the physical limits.
     """
     values, thickness = volume[name], volume["depth_bottom"] - volume["depth_top"]
     scaled = values.variable.copy(
@@ -107,6 +110,7 @@ def _column_variables(
     def in_own_unit(each: xr.Variable) -> Any:
         return each.data.map_blocks(partial(from_averaging_scale, name), meta=each.data)
 
+    limits = np.sort(to_averaging_scale(name, np.array(possible_range(name), float)))
     ends = [in_own_unit((mean + sign * half_width).clip(*limits)) for sign in (-1, 1)]
     low, high = np.minimum(*ends), np.maximum(*ends)
     words, units = values.attrs["long_name"], values.attrs["units"]

@@ -13,6 +13,7 @@ from clathra.pipelines.common.averaging import (
     LOG_VARIANCE,
     LOG_VARIANCE_ATTRIBUTES,
     PORE_VOLUME,
+    WEIGHTED_LOG,
     quantity_names,
 )
 from clathra.pipelines.common.bulk_fractions import (
@@ -77,7 +78,7 @@ class Properties:
         """
         groups: dict[str, list[str]] = {}
         for name in quantity_names(list(self.attributes)):
-            leader = "resistivity" if name == LOG_VARIANCE else name
+            leader = "resistivity" if name == WEIGHTED_LOG else name
             if self.main in _AMOUNTS and name in _OF_METHANE:
                 leader = self.main
             groups.setdefault(leader, []).append(name)
@@ -98,7 +99,7 @@ def _fractions_of_inputs(inputs: Sequence[Input]) -> list[PhaseFractions]:
         try:
             fractions.append(origin.method.methane(origin, source))
         except MethodError:
-            return []  # It has no porosity, and so no fraction of the bulk volume.
+            return []  # It cannot go into an inventory by itself, as when it has no porosity.
     return fractions if all(each.keys() == fractions[0].keys() for each in fractions) else []
 
 

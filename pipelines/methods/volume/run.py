@@ -14,6 +14,7 @@ from clathra.errors import MethodError
 from clathra.geo.geodesy import transform
 from clathra.geo.grids import cell_areas, footprint_wkt, grid_coordinates, grid_outline
 from clathra.kinds import Kind, column_edges, depth_range
+from clathra.pipelines.common.averaging import property_names
 from clathra.pipelines.common.gridding.layout import line_spacing
 from clathra.pipelines.common.gridding.record import Gridding
 from clathra.pipelines.common.gridding.stations import (
@@ -87,8 +88,7 @@ def _interpolate(
         errors |= leave_one_line_out(filler, stations, input_names, layout.max_distance)
     variables = {
         name: (("depth", "y", "x"), gridded[name], properties.attributes_of(name))
-        for name in stations.values
-        if name in gridded
+        for name in property_names(list(stations.values))
     }
     return volume.assign(variables).assign_attrs(gridding=records, leave_one_line_out=errors)
 

@@ -84,6 +84,8 @@ def _print_report(name: str, report: dict[str, Any]) -> None:
 
 
 def _print_polygons(polygons: list[dict[str, Any]]) -> None:
+    from clathra.pipelines.methods.inventory.verdict import in_percent
+
     headings = ["net methane (m3) by polygon", *polygons[0]["net_methane_m3"]]
     headings += ["floored mean", "coverage", "above barren"]
     rows = [
@@ -92,7 +94,7 @@ def _print_polygons(polygons: list[dict[str, Any]]) -> None:
             *map(format_amount, each["net_methane_m3"].values()),
             format_amount(each["methane_m3"]["mean"]),
             f"{each['coverage']:.1%}",
-            "" if each["verdict"] is None else f"{each['probability_above_barren']:.0%}",
+            "" if each["verdict"] is None else in_percent(each["probability_above_barren"]),
         ]
         for each in polygons
     ]
