@@ -161,7 +161,12 @@ def _query_parameters(
     from clathra.services.query import parameters
 
     view, has_area = engine.view(entry), has_polygon or "bbox" in given
-    is_map = len(horizontal_dimensions(view)) == 2 and not given.keys() & {"line", "lon", "lat"}
+    is_map = len(horizontal_dimensions(view)) == 2 and not given.keys() & {
+        "line",
+        "lon",
+        "lat",
+        "figure",
+    }
     if is_figure and is_map and "depth" in view.dims:  # a map of a volume: a slice, or a mean
         given.setdefault("depth", "{depth_min}/{depth_max}".format(**entry.outline()))
         given["mean"] = "/" in given["depth"]
