@@ -2,7 +2,7 @@
 
 Each survey goes through `section`, `volume`, `archie` and `inventory`, in memory and without a
 store. The range is that of net methane, q10 to q90, and should hold the truth 80 % of the time.
-Run: .venv/bin/python benchmarks/range_coverage.py [--surveys 100] [--seed 0] [STUDY ...]
+Run: .venv/bin/python benchmarks/range_coverage.py [--surveys N] [--seed 0] [STUDY ...]
 """
 
 import argparse
@@ -175,7 +175,7 @@ def loose_priors(kind: str, seed: int, number: int) -> dict:
 def saturation_first(kind: str, seed: int, number: int) -> dict:
     """Archie's law runs on the lines, which are then gridded, or else scaled by the area."""
     survey = Survey.of(kind, seed, number, loose=True)
-    keys = LOOSE | {"barren": "auto", "draws": 256} if kind == "seeps" else LOOSE | {"draws": 256}
+    keys = LOOSE | {"barren": "auto", "draws": 256}
     lines = [make(each.name, "archie", [each], **keys) for each in survey.sections]
     return {
         "gridded": survey.outcome([survey.volume(INTERPOLATIONS[number % 2], lines)], *WHOLE),
@@ -190,12 +190,14 @@ def aimed_survey(kind: str, seed: int, number: int) -> dict:
     return {"aimed": survey.outcome([saturation], *WHOLE)}
 
 
+# Each study, and its number of surveys of each kind. The error on seeps is so large that the median
+# of 100 surveys is itself uncertain by 2.5 %, so they get more.
 STUDIES = {
-    "exact": (exact_parameters, ("seeps", "patchy", "channels", "thin_beds")),
-    "other-ground": (exact_parameters, ("blocks", "faults", "regional")),
-    "loose": (loose_priors, ("seeps", "barren", "patchy")),
-    "saturation-first": (saturation_first, ("seeps", "patchy")),
-    "aimed": (aimed_survey, ("seeps",)),
+    "exact": (exact_parameters, {"seeps": 400, "patchy": 100, "channels": 100, "thin_beds": 100}),
+    "other-ground": (exact_parameters, {"blocks": 60, "faults": 60, "regional": 60}),
+    "loose": (loose_priors, {"seeps": 300, "barren": 100, "patchy": 60}),
+    "saturation-first": (saturation_first, {"seeps": 60}),
+    "aimed": (aimed_survey, {"seeps": 60}),
 }
 
 
@@ -236,21 +238,22 @@ def run_study(name: str, kind: str, seed: int, count: int, starmap=itertools.sta
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--surveys", type=int, default=100)
+    parser.add_argument("--surveys", type=int, help="of each kind, in place of the usual numbers")
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()
     print(
-        "| Ground | Variant | True 1e9 m3 | Inside | Truth above | Median | Width | Floored "
+        "| Ground | Surveys | Variant | True 1e9 m3 | Inside | Truth above | Median | Width | Floored "
         "| Differs from barren | Warned: aimed | Warned: no barren ground |"
     )
     with multiprocessing.Pool() as pool:
         for name in asked.studies or STUDIES:
-            for kind in STUDIES[name][1]:
-                rows = run_study(name, kind, asked.seed, asked.surveys, pool.starmap)
+            for kind, usual in STUDIES[name][1].items():
+                count = asked.surveys or usual
+                rows = run_study(name, kind, asked.seed, count, pool.starmap)
                 for variant, row in rows.items():
                     print(
-                        "| {} | {} | {truth:.2f} | {inside:.0%} | {above:.0%} | {median:.3f} "
-                        "| {width:.2f} | {floored:.2f} | {convincing:.0%} | {aimed:.0%} "
-                        "| {doubt:.0%} |".format(kind, variant, **row),
+                        "| {} | {} | {} | {truth:.2f} | {inside:.0%} | {above:.0%} "
+                        "| {median:.3f} | {width:.2f} | {floored:.2f} | {convincing:.0%} "
+                        "| {aimed:.0%} | {doubt:.0%} |".format(kind, count, variant, **row),
                         flush=True,
                     )

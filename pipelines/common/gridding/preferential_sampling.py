@@ -33,5 +33,7 @@ def chance_of_highs_at_crossings(
         by_chance += random.choice(np.fft.irfft(spectrum, rows.sum()), _TRIALS)
     # A hole cannot be slid, so it takes the value of any station.
     by_chance += random.choice(values, (_TRIALS, is_hole.sum())) @ crowding[is_hole]
+    # Both lines see the same ground at a crossing. Sliding them apart would halve the variance.
+    by_chance += (np.sqrt(2) - 1) * (by_chance - by_chance.mean())
     rounding = 1e-9 * np.abs(values) @ crowding
     return float((1 + np.sum(by_chance >= values @ crowding - rounding)) / (_TRIALS + 1))

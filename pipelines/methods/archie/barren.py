@@ -26,7 +26,7 @@ from clathra.pipelines.uncertainty.ensemble import MonteCarloModel
 
 _MIN_CELLS = 3
 _MIN_AUTO_SHARE = 0.2  # of the measured cells; less is only the low tail of ground with hydrate
-_MIN_PRIOR_PROBABILITY = 0.001
+_MIN_PRIOR_PROBABILITY = 1e-4
 # Limits on the unevenness of the ground that `auto` finds, in ln(resistivity). Above the first
 # there is a warning, and above the second the ground is not taken as barren.
 _DOUBTFUL_UNEVENNESS, _MAX_UNEVENNESS = 0.01, 0.04

@@ -23,6 +23,7 @@ _MEDIAN_OF_HALF_NORMAL = 0.6745
 # Choosing cells by their values can shift the background by these shares of their noise and of
 # their unevenness.
 _SHIFT_BY_NOISE, _SHIFT_BY_UNEVENNESS = 0.03, 0.25
+_NEIGHBOUR_LAG = 2  # cells; resampling mixes the noise of those that touch
 _MIN_NOISE = 1e-3  # in ln(resistivity), for data that have none
 _ROUNDS_WITHOUT_MARGINS, _ROUNDS_WITH_MARGINS = 8, 4
 
@@ -119,9 +120,10 @@ def _noise_below_zero(excess: Array) -> float:
 
 def _neighbours(values: Array, line: Array) -> tuple[Array, Array]:
     """Return the known pairs of neighbours: along a line, and down a hole."""
-    holes, on_one_line = values[np.bincount(line)[line] == 1], np.diff(line) == 0
-    first = np.append(holes[:, :-1], values[:-1][on_one_line])
-    second = np.append(holes[:, 1:], values[1:][on_one_line])
+    lag = _NEIGHBOUR_LAG
+    holes, on_one_line = values[np.bincount(line)[line] == 1], line[lag:] == line[:-lag]
+    first = np.append(holes[:, :-lag], values[:-lag][on_one_line])
+    second = np.append(holes[:, lag:], values[lag:][on_one_line])
     known = np.isfinite(first + second)
     return first[known], second[known]
 

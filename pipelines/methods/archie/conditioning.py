@@ -19,6 +19,7 @@ from clathra.parameters import Parameter
 from clathra.pipelines.common.parameter_binding import Binder
 from clathra.pipelines.methods.archie.barren_observations import BarrenObservations, trend_position
 from clathra.pipelines.methods.archie.saturation import TREND_PARAMETERS, SaturationFormula
+from clathra.pipelines.uncertainty.draws import shared_quantiles
 from clathra.pipelines.uncertainty.ensemble import ConditionedDraws, MonteCarloModel
 
 # In ln(resistivity). The offset is small, since the stated parameters must explain the level, and
@@ -26,6 +27,7 @@ from clathra.pipelines.uncertainty.ensemble import ConditionedDraws, MonteCarloM
 _TREND_DEVIATIONS = (0.005, 0.2, 0.1)
 _DIFFERENCE_STEP, _MAX_STEP, _TOLERANCE, _MAX_SCORE = 0.03, 1.0, 0.02, 6.0  # all in scores
 _MAX_ITERATIONS = 30
+_TAIL_DRAWS = 32_768
 
 
 def add_trend(binder: Binder, observations: BarrenObservations) -> None:
@@ -56,7 +58,8 @@ class BackgroundFit:
 
         Also return the median of ln(R / R0), which is how far below it is.
         """
-        scores = self._prior_scores()
+        # The far tails matter here, which the product's own draws may be too few to reach.
+        scores = ndtri([shared_quantiles(name, _TAIL_DRAWS, seed=0) for name in self.names])
         scores[[name in TREND_PARAMETERS for name in self.names]] = 0
         offsets = self._log_ratios(scores).mean(axis=0)
         error = np.sqrt(self.observations.covariance().mean() + _TREND_DEVIATIONS[0] ** 2)
