@@ -242,8 +242,8 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()
     print(
-        "| Ground | Surveys | Variant | True 1e9 m3 | Inside | Truth above | Median | Width | Floored "
-        "| Differs from barren | Warned: aimed | Warned: no barren ground |"
+        "| Ground | Surveys | Variant | True 1e9 m3 | Inside | Truth above | Median | Width "
+        "| Floored | Differs from barren | Warned: aimed | Warned: no barren ground |"
     )
     with multiprocessing.Pool() as pool:
         for name in asked.studies or STUDIES:

@@ -26,7 +26,8 @@ from clathra.arrays import Array
 from clathra.errors import MethodError
 from clathra.kinds import Kind
 from clathra.parameters import Parameter
-from clathra.pipelines.common.resampling import hole_profile, profile_at_levels, resample
+from clathra.pipelines.common.coarse_levels import profile_at_levels
+from clathra.pipelines.common.resampling import hole_profile, resample
 from clathra.pipelines.method import Input, Job
 from clathra.pipelines.uncertainty.cell_statistics import broadcast_in_blocks
 from clathra.pipelines.uncertainty.draws import DrawSettings

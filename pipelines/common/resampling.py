@@ -1,25 +1,16 @@
 """Resample one dataset's variable onto the cells of another."""
 
-import functools
-
 import numpy as np
-import scipy.sparse
 import xarray as xr
-from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
 from clathra.arrays import Array
 from clathra.errors import MethodError
 from clathra.geo.geodesy import nearest_positions
 from clathra.geo.grids import fractional_indices
-from clathra.intervals import containing_interval, interpolate_within, overlap
+from clathra.intervals import containing_interval, interpolate_within
 from clathra.kinds import Kind, horizontal_dimensions
-from clathra.pipelines.common.averaging import (
-    cell_means,
-    from_averaging_scale,
-    mask_impossible,
-    to_averaging_scale,
-)
+from clathra.pipelines.common.coarse_levels import average_coarse_levels, coarser_levels
 from clathra.pipelines.method import Input
 
 # A section's values are used this far from its line, or one column's width if that is more.
@@ -28,8 +19,6 @@ _MAX_RESAMPLED_CELLS = 50_000_000
 # To be smoothed, layers are sampled this many times in each window, up to a limit for the hole.
 _SAMPLES_PER_WINDOW = 20
 _MAX_LAYER_SAMPLES = 1e6
-_NODES_PER_CELL = 17
-_COARSER = 1.5  # A cell is averaged if it is this many times as thick as one that it overlaps.
 
 
 def hole_profile(source: Input, values: xr.DataArray, smooth: float | None) -> tuple[Array, Array]:
@@ -52,26 +41,6 @@ def hole_profile(source: Input, values: xr.DataArray, smooth: float | None) -> t
     if not known.any():
         raise MethodError(f"{source.name} has no usable {values.name}", "Check its values and unit")
     return depth, np.divide(sums, counts, out=np.full(depth.size, np.nan), where=known)
-
-
-def profile_at_levels(name: str, depth: Array, values: Array, target: xr.Dataset) -> Array:
-    """Return a profile, linear between its points and constant beyond, at the target's depths.
-
-    A cell that holds any of the points gets the profile's mean, and not its central value.
-    """
-    at_centres = np.interp(target["depth"].values, depth, values)
-    if "depth_top" not in target.coords:
-        return np.asarray(at_centres)
-    top, bottom = target["depth_top"].values, target["depth_bottom"].values
-    bends = np.searchsorted(depth, bottom) > np.searchsorted(depth, top, "right")
-    top, bottom = top[bends], bottom[bends]
-    # A power of the profile is curved, so the cells are divided further.
-    nodes = np.union1d(depth, np.linspace(top, bottom, _NODES_PER_CELL))
-    scaled = to_averaging_scale(name, np.interp(nodes, depth, values))
-    integral = cumulative_trapezoid(scaled, nodes, initial=0)
-    in_cell = np.interp(bottom, nodes, integral) - np.interp(top, nodes, integral)
-    at_centres[bends] = from_averaging_scale(name, in_cell / (bottom - top))
-    return np.asarray(at_centres)
 
 
 def _window_sums(values: Array, first: Array, stop: Array) -> Array:
@@ -112,10 +81,10 @@ def resample(
         return values.compute()
     if source.kind == Kind.LOG:
         sampled = _sample_log(source, values, target["depth"].values, smooth)
-        if smooth and _is_coarser(target, source.cube).any():
+        if smooth and coarser_levels(target, source.cube).any():
             own_depth = source.cube["depth"].values
             values = values.copy(data=_sample_log(source, values, own_depth, smooth))
-        return _average_coarse_cells(
+        return average_coarse_levels(
             xr.DataArray(sampled, dims="depth"), values, source.cube, target
         )
     if smooth:
@@ -132,66 +101,7 @@ def resample(
     if np.array_equal(level, np.arange(cube.sizes["depth"])):
         return values
     at_centres = values.isel(depth=level).where(xr.DataArray(level >= 0, dims="depth"))
-    return _average_coarse_cells(at_centres, values, cube, target)
-
-
-def _overlapping_levels(target: xr.Dataset, source: xr.Dataset) -> tuple[Array, Array]:
-    """Return, for each of the target's levels, the start and stop of the source's in it."""
-    first = np.searchsorted(source["depth_bottom"].values, target["depth_top"].values, "right")
-    return first, np.searchsorted(source["depth_top"].values, target["depth_bottom"].values)
-
-
-def _is_coarser(target: xr.Dataset, source: xr.Dataset) -> Array:
-    """Return whether each level of the target is clearly thicker than the source's there."""
-    if "depth_top" not in target.coords:
-        return np.zeros(target["depth"].size, bool)
-    first, stop = _overlapping_levels(target, source)
-    own = np.append((source["depth_bottom"] - source["depth_top"]).values, np.inf)
-    # `reduceat` reduces from each index to the next, so every other result is that of a level.
-    thinnest = np.minimum.reduceat(own, np.column_stack([first, stop]).ravel())[::2]
-    thickness = (target["depth_bottom"] - target["depth_top"]).values
-    return np.asarray((stop > first) & (thickness > _COARSER * thinnest))
-
-
-def _average_coarse_cells(
-    at_centres: xr.DataArray, values: xr.DataArray, source: xr.Dataset, target: xr.Dataset
-) -> xr.DataArray:
-    """Replace `at_centres` by the mean of `values` in the target's coarser cells.
-
-    A cell that known values fill by less than half keeps the value at its centre.
-    """
-    is_coarser = _is_coarser(target, source)
-    if not is_coarser.any():
-        return at_centres
-    first, stop = _overlapping_levels(target, source)
-    rows = np.repeat(np.flatnonzero(is_coarser), (stop - first)[is_coarser])
-    columns = np.concatenate(list(map(np.arange, first[is_coarser], stop[is_coarser])))
-    top, bottom = target["depth_top"].values[rows], target["depth_bottom"].values[rows]
-    shared = overlap(
-        source["depth_top"].values[columns], source["depth_bottom"].values[columns], top, bottom
-    )
-    shape = (is_coarser.size, source.sizes["depth"])
-    weights = scipy.sparse.csr_array((shared / (bottom - top), (rows, columns)), shape)
-    means: xr.DataArray = xr.apply_ufunc(
-        functools.partial(_depth_means, str(values.name), weights),
-        values.drop_vars(list(values.coords)).chunk(depth=-1),
-        input_core_dims=[["depth"]],
-        output_core_dims=[["depth"]],
-        exclude_dims={"depth"},
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"depth": is_coarser.size}},
-    )
-    filled = means.fillna(at_centres).transpose(*at_centres.dims)
-    return filled if at_centres.chunks else filled.compute()
-
-
-def _depth_means(name: str, weights: scipy.sparse.csr_array, values: Array) -> Array:
-    """Average a property along its last axis, with weights of shape (new level, old level)."""
-    possible = mask_impossible(name, values.reshape(-1, values.shape[-1]), source="", warnings=[])
-    each_column = scipy.sparse.eye_array(len(possible), format="csr")
-    means = cell_means(to_averaging_scale(name, possible), each_column, weights)
-    return from_averaging_scale(name, means).reshape(*values.shape[:-1], -1)
+    return average_coarse_levels(at_centres, values, cube, target)
 
 
 def _sample_log(source: Input, values: xr.DataArray, wanted: Array, smooth: float | None) -> Array:

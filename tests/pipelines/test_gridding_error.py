@@ -83,7 +83,7 @@ def test_the_error_of_an_area_agrees_with_the_plain_double_sum(keys):
     volume = grid_coordinates(centres + EAST, centres + NORTH, (40, 40), UTM)
     points = POINTS + np.array([EAST, NORTH])
     unit_variance = SpatialModel(
-        Correlation(120, 0, 100), 400, points, np.ones((200, 1)), SOURCE, np.zeros(1)
+        Correlation(120, 0, 100), 400, points, np.ones((200, 1)), np.arange(200), np.zeros(1)
     )
     area = AreaWeights.of(gridding, points, volume, inside.astype(float))
     assert error_of_area_mean(unit_variance, points, area).scale == pytest.approx(

@@ -116,7 +116,10 @@ class SpatialModel:
         variance, sum_of_squares = terms.sum(axis=0), np.sum(terms**2, axis=0)
         effective_count = variance**2 / np.where(sum_of_squares > 0, sum_of_squares, np.inf)
         degrees = np.maximum(effective_count - _FITTED_PARAMETERS, _MIN_DEGREES_OF_FREEDOM)
-        return variance, np.minimum(degrees, len(self.points) - 1)
+        # Residuals are a little too small about a range that was fitted to them. This is Bessel's
+        # correction for that one parameter.
+        count = degrees + _FITTED_PARAMETERS
+        return variance * count / (count - 1), np.minimum(degrees, len(self.points) - 1)
 
     def variance_at(self, targets: Array) -> Array:
         """Return the local variance at each target, as (target, quantity)."""

@@ -10,14 +10,17 @@ pore space is S = 1 - (R0 / R)^(1/n). The settings choose one of three forms for
 S is negative where R is below R0. Draws keep that sign, and the published quantiles are floored at
 zero. The equations and their sources are in `clathra.physics.archie`.
 
-`settings` holds the manifest keys, `saturation` the formula, and `run` makes the product. With
-`barren`, the background R0 is first fitted to ground that holds no hydrate:
+`settings` holds the manifest keys, `saturation` the formula, `cell_ranges` the statistics of each
+cell, and `run` makes the product. With the key `barren`, the background R0 is first fitted to
+ground that holds no hydrate:
 
 1. `barren_ground` gathers the measured cells, and picks out those that the manifest calls barren.
    For `auto`, `barren_search` finds them.
 2. `barren_observations` reduces them to a few mean values against depth, with their errors.
 3. `conditioning` moves the draws of the parameters so that they fit those values.
-4. `barren` takes these steps, and reports on them.
+4. `barren_report` says what was used and what changed.
+
+`barren` takes these steps.
 """
 
 from clathra.kinds import Kind

@@ -1,6 +1,5 @@
-"""Fit the background of `archie` to barren ground, and report what was used and what it changed."""
+"""Fit the background of `archie` to barren ground."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,30 +10,25 @@ from clathra.arrays import Array
 from clathra.errors import MethodError
 from clathra.pipelines.method import Job
 from clathra.pipelines.methods.archie.barren_ground import MeasuredColumns
-from clathra.pipelines.methods.archie.barren_observations import BarrenObservations, trend_position
+from clathra.pipelines.methods.archie.barren_observations import BarrenObservations
+from clathra.pipelines.methods.archie.barren_report import (
+    Measurements,
+    background_profile,
+    report_fit,
+    warn_of_assumptions,
+)
 from clathra.pipelines.methods.archie.barren_search import ChosenGround, find_barren_ground
 from clathra.pipelines.methods.archie.conditioning import BackgroundFit, add_trend
 from clathra.pipelines.methods.archie.saturation import (
-    TREND_PARAMETERS,
-    BoundSaturation,
     bind_saturation,
-    trend_factor,
 )
 from clathra.pipelines.methods.archie.settings import ArchieSettings
 from clathra.pipelines.uncertainty.cell_statistics import cell_template
-from clathra.pipelines.uncertainty.ensemble import MonteCarloModel
 
 _MIN_CELLS = 3
 _MIN_AUTO_SHARE = 0.2  # of the measured cells; less is only the low tail of ground with hydrate
 _MIN_PRIOR_PROBABILITY = 1e-4
-# Limits on the unevenness of the ground that `auto` finds, in ln(resistivity). Above the first
-# there is a warning, and above the second the ground is not taken as barren.
-_DOUBTFUL_UNEVENNESS, _MAX_UNEVENNESS = 0.01, 0.04
-_MIN_DEPTH_SHARE = 0.75  # of the measured depths; barren ground that spans less is a warning
-_MAX_AUTO_TREND = 0.1  # A larger correction of the trend by `auto` is a warning.
-_MAX_UNSOLVED = 0.05  # of the draws
-_PROFILE_DEPTHS = 60
-_REPORTED_QUANTILES = (0.1, 0.5, 0.9)
+_MAX_UNEVENNESS = 0.04  # in ln(resistivity); more uneven ground is not taken as barren
 _NOT_CONDITIONED = "The draws are not conditioned"
 
 
@@ -45,15 +39,6 @@ class BarrenResult(NamedTuple):
     report: dict[str, Any]
 
 
-class _Measurements(NamedTuple):
-    """The measured cells, with their fields and their central ln(R / R0) as (column, level)."""
-
-    columns: MeasuredColumns
-    bound: BoundSaturation
-    fields: Mapping[str, Array]
-    log_ratio: Array
-
-
 def fit_to_barren_ground(job: Job[ArchieSettings]) -> BarrenResult:
     """Find the barren ground and the observations in it. The report lacks them if they fail."""
     measured = _measure(job)
@@ -61,7 +46,7 @@ def fit_to_barren_ground(job: Job[ArchieSettings]) -> BarrenResult:
     barren, unevenness, search_error = _choose_ground(job, measured, known)
     prior = measured.bound.binder.ensemble(measured.bound.formula.background, job.parameters).model
     report: dict[str, Any] = {"auto": job.parameters.barren_is_auto}
-    report["profile"] = _profile(measured, prior, "prior")
+    report["profile"] = background_profile(measured, prior, "prior")
     if barren.any():
         observations = BarrenObservations.of(
             replace(prior, formula=measured.bound.formula.log_ratio),
@@ -75,13 +60,13 @@ def fit_to_barren_ground(job: Job[ArchieSettings]) -> BarrenResult:
         model = measured.bound.binder.ensemble(prior.formula, job.parameters).model
         fit = BackgroundFit(model, measured.bound.formula, observations)
         if _priors_explain(job, fit):
-            report |= _report_fit(job, measured, fit, barren, report["profile"])
-            _warn_of_assumptions(job, measured, report, unevenness)
+            report |= report_fit(job, measured, fit, barren, report["profile"])
+            warn_of_assumptions(job, measured, report, unevenness)
     used = barren & ("observations" in report)
     return BarrenResult(measured.columns.barren_variable(used, known, job.input.cube), report)
 
 
-def _measure(job: Job[ArchieSettings]) -> _Measurements:
+def _measure(job: Job[ArchieSettings]) -> Measurements:
     columns = MeasuredColumns.of(job.input)
     # Binding the product's own cells has already given any notes and warnings.
     bound = bind_saturation(replace(job, notes=[], warnings=[]), columns.source)
@@ -90,10 +75,10 @@ def _measure(job: Job[ArchieSettings]) -> _Measurements:
     )
     fields = {name: columns.as_array(each) for name, each in bound.binder.fields.items()}
     known = np.isfinite(list(fields.values())).all(axis=0)
-    return _Measurements(columns, bound, fields, np.where(known, columns.as_array(central), np.nan))
+    return Measurements(columns, bound, fields, np.where(known, columns.as_array(central), np.nan))
 
 
-def _choose_ground(job: Job[ArchieSettings], measured: _Measurements, known: Array) -> ChosenGround:
+def _choose_ground(job: Job[ArchieSettings], measured: Measurements, known: Array) -> ChosenGround:
     """Return the cells that the manifest states to be barren, or else those that a search finds."""
     columns, is_auto = measured.columns, job.parameters.barren_is_auto
     stated = known if is_auto else known & columns.stated_barren(job.parameters.barren or [])
@@ -129,126 +114,3 @@ def _priors_explain(job: Job[ArchieSettings], fit: BackgroundFit) -> bool:
         problem = f"the priors cannot explain the barren ground, which is {difference}"
     job.warnings.append(f"{problem}. {_NOT_CONDITIONED}; check a, m, porosity and the pore water")
     return False
-
-
-def _report_fit(
-    job: Job[ArchieSettings],
-    measured: _Measurements,
-    fit: BackgroundFit,
-    barren: Array,
-    prior_profile: dict[str, Any],
-) -> dict[str, Any]:
-    """Return the ground used, and each parameter before and after. Add a note of the same."""
-    posterior, share = fit.conditioned_model(), barren.sum() / np.isfinite(measured.log_ratio).sum()
-    names = [name for name in fit.model.parameters if fit.model.tied.get(name, name) in fit.names]
-    parameters = {
-        name: {
-            "is_factor": _is_factor(name, fit.model),
-            "prior": _quantiles(_drawn_values(name, fit.model, fit)),
-            "conditioned": _quantiles(_drawn_values(name, posterior, fit)),
-        }
-        for name in names
-    }
-    top, bottom = fit.observations.depth
-    stated = [name for name in parameters if name not in (*TREND_PARAMETERS, "resistivity_deviate")]
-    changes = "; ".join(_describe(name, parameters[name]) for name in stated)
-    trend = _trend_size(posterior)
-    job.notes.append(
-        f"the background is fitted to {barren.sum():,} barren cells, {share:.0%} of those "
-        f"measured, from {top:g} to {bottom:g} m. Its trend with depth is corrected by {trend:.1%}"
-        + (f". 80 % ranges: {changes}" if changes else "")
-    )
-    scores = np.array([each.posterior for each in posterior.conditioned.values()])
-    if (repeated := 1 - np.unique(scores, axis=1).shape[1] / scores.shape[1]) > _MAX_UNSOLVED:
-        job.warnings.append(
-            f"{repeated:.0%} of the draws cannot be fitted to the barren ground, so the range may "
-            "be too narrow; widen the priors"
-        )
-    return {
-        "cells": int(barren.sum()),
-        "share": float(share),
-        "trend": trend,
-        "parameters": parameters,
-        "observations": fit.observations.plain(),
-        "profile": prior_profile | _profile(measured, posterior, "conditioned", fit.observations),
-    }
-
-
-def _drawn_values(name: str, model: MonteCarloModel, fit: BackgroundFit) -> Array:
-    if name == "a" and fit.formula.tortuosity.slope:  # A fitted a moves with m.
-        return np.asarray(fit.formula.tortuosity({key: model.shared_values(key) for key in "am"}))
-    return model.shared_values(name)
-
-
-def _trend_size(model: MonteCarloModel) -> float:
-    """Return the largest factor of the fitted trend over its smallest, less 1."""
-    central = model.central()
-    terms = {
-        name: central.shared_values(name) for name in TREND_PARAMETERS if name in model.parameters
-    }
-    factors = trend_factor(terms | {"trend_position": np.linspace(-1, 1, 21)})
-    return float(factors.max() / factors.min() - 1)
-
-
-def _is_factor(name: str, model: MonteCarloModel) -> bool:
-    """Return whether a parameter's draws are factors on a value that differs between cells."""
-    is_computed = name == "pore_water_resistivity" and "seafloor_temperature" in model.parameters
-    return model.parameters[name].varies or is_computed
-
-
-def _quantiles(values: Array) -> list[Any]:
-    return list(np.quantile(values.astype(float), _REPORTED_QUANTILES, axis=-1).round(5).tolist())
-
-
-def _describe(name: str, parameter: Mapping[str, Any]) -> str:
-    label = name + (" times" if parameter["is_factor"] else "")
-    (low, _, high), (prior_low, _, prior_high) = parameter["conditioned"], parameter["prior"]
-    return f"{label} {low:.4g} to {high:.4g} (was {prior_low:.4g} to {prior_high:.4g})"
-
-
-def _profile(
-    measured: _Measurements,
-    model: MonteCarloModel,
-    key: str,
-    observations: BarrenObservations | None = None,
-) -> dict[str, Any]:
-    """Return depths, and the quantiles of the background in ohm m there, for the figure."""
-    known = np.isfinite(measured.log_ratio)
-    levels = np.flatnonzero(known.any(axis=0))
-    levels = levels[np.unique(np.linspace(0, levels.size - 1, _PROFILE_DEPTHS).round().astype(int))]
-    fields = {
-        name: np.mean(each[:, levels], axis=0, where=known[:, levels])
-        for name, each in measured.fields.items()
-    }
-    depth = measured.columns.depth[levels]
-    if observations and observations.trend_terms:
-        fields["trend_position"] = trend_position(depth, observations.depth)
-    return {"depth": depth.tolist(), key: _quantiles(model.realise(fields))}
-
-
-def _warn_of_assumptions(
-    job: Job[ArchieSettings], measured: _Measurements, report: Mapping[str, Any], unevenness: float
-) -> None:
-    if report["auto"]:
-        job.warnings.append(
-            f"barren: auto assumes that some ground is barren, and takes the least resistive "
-            f"{report['share']:.0%} as such; hydrate that is spread through that too is missed"
-        )
-    if report["auto"] and report["trend"] > _MAX_AUTO_TREND:
-        job.warnings.append(
-            f"barren: auto corrects the background's trend with depth by {report['trend']:.0%}. "
-            "Hydrate that changes smoothly with depth looks the same, and would be missed; check "
-            "the porosity, or state the barren ground"
-        )
-    if unevenness > _DOUBTFUL_UNEVENNESS:
-        job.warnings.append(
-            f"the ground taken as barren is uneven: it varies by {unevenness:.1%} beyond its "
-            "noise. If that is faint hydrate, there is no barren ground, and the result is too low"
-        )
-    top, bottom = report["observations"]["depth"]
-    depth = measured.columns.depth[np.isfinite(measured.log_ratio).any(axis=0)]
-    if bottom - top < _MIN_DEPTH_SHARE * np.ptp(depth):
-        job.warnings.append(
-            f"the barren ground spans only {top:g} to {bottom:g} m; beyond that, the background "
-            "follows the stated porosity and pore water, and the range has no error for its trend"
-        )

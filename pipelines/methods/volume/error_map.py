@@ -115,10 +115,12 @@ def _column_variables(volume: xr.Dataset, name: str, half_width: Array) -> dict[
     low, high = np.minimum(*ends), np.maximum(*ends)
     words, units = values.attrs["long_name"], values.attrs["units"]
     attrs = {"long_name": f"{words}, mean over depth", "units": units, "interval": 80}
-    error = np.log10(high / low) / 2 if is_resistivity(name) else (high - low) / 2
+    error, of_what = (high - low) / 2, name
+    if is_resistivity(name):
+        error, of_what, units = np.log10(high / low) / 2, f"log10 {name}", "1"
     error_attrs = {
-        "long_name": f"error of gridding: half the 80 % interval of column_{name}",
-        "units": "log10" if is_resistivity(name) else units,
+        "long_name": f"gridding error of {of_what}, at 80 %",
+        "units": units,
     }
     variables = {
         f"column_{name}": (in_own_unit(mean), attrs),
