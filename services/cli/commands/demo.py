@@ -63,7 +63,7 @@ def _print_against_truth(location: str) -> None:
     print_table(rows, range(1, 5))
     print_result(
         "Line p6 is too high, because its inversion smooths the seep. The volume is too high, "
-        "because its lines were laid over the seeps. Both say so in their warnings."
+        "mainly because its lines were laid over the seeps. Both say so in their warnings."
     )
 
 
