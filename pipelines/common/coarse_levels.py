@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from clathra.arrays import Array
 from clathra.intervals import overlap
+from clathra.kinds import Kind
 from clathra.pipelines.common.averaging import (
     cell_means,
     from_averaging_scale,
@@ -23,13 +24,16 @@ _COARSER = 1.5  # A cell is averaged if it is this many times as thick as one th
 def profile_at_levels(name: str, depth: Array, values: Array, target: xr.Dataset) -> Array:
     """Return a profile, linear between its points and constant beyond, at the target's depths.
 
-    A cell that holds any of the points gets the profile's mean, and not its central value.
+    A cell that holds any of the points gets the profile's mean, and not its central value. A
+    log's sample was measured at its own depth, so it gets the mean only if it spans several points.
     """
     at_centres = np.interp(target["depth"].values, depth, values)
     if "depth_top" not in target.coords:
         return np.asarray(at_centres)
     top, bottom = target["depth_top"].values, target["depth_bottom"].values
-    bends = np.searchsorted(depth, bottom) > np.searchsorted(depth, top, "right")
+    is_samples = target.attrs.get("kind") == Kind.LOG and not target.attrs.get("layered")
+    point_count = np.searchsorted(depth, bottom) - np.searchsorted(depth, top, "right")
+    bends = point_count > (1 if is_samples else 0)
     top, bottom = top[bends], bottom[bends]
     # A power of the profile is curved, so the cells are divided further.
     nodes = np.union1d(depth, np.linspace(top, bottom, _NODES_PER_CELL))

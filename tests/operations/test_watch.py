@@ -49,7 +49,7 @@ def test_a_new_line_changes_the_regional_volume_and_inventory(tmp_path):
     first, second, region = (Project(tmp_path, name) for name in ("first", "second", "region"))
     first.add_section("line", (0, 0), (1000, 0), lambda *place: 4)
     first.add_log("hole", DEPTH, 4)
-    grid = {"spacing": {"horizontal": 100, "depth": 20}, "max_distance": 200}
+    grid = {"spacing": {"horizontal": 50, "depth": 20}, "max_distance": 200}
     region.products = {
         "volume": {"method": "volume", "input": "*/line", **grid},
         "s": archie("volume"),

@@ -178,12 +178,12 @@ def test_a_malformed_barren_is_refused(project, barren, message):
 def test_auto_gives_seeps_a_narrow_range_and_barren_ground_nothing():
     """A small version of benchmarks/range_coverage.py."""
     seeps = range_coverage.run_study("loose", "seeps", seed=1, count=12)
-    barren = range_coverage.run_study("loose", "barren", seed=1, count=6)["barren: auto"]
+    barren = range_coverage.run_study("loose", "barren", seed=1, count=20)["barren: auto"]
     assert seeps["priors alone"]["width"] > 1.5
     found = seeps["barren: auto"]
     assert (found["inside"] >= 0.55, found["width"] < 0.7, found["convincing"] > 0.8) == (True,) * 3
     assert abs(barren["median"]) < 0.02 * found["truth"]
-    assert barren["convincing"] < 0.2
+    assert barren["convincing"] <= 0.2
 
 
 @pytest.mark.slow

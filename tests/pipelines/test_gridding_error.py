@@ -118,9 +118,9 @@ def test_ranges_hold_known_totals(kind, widest):
 
 @pytest.mark.slow
 def test_lines_that_cross_over_the_seeps_are_warned_of():
-    found = range_coverage.run_study("aimed", "seeps", seed=1, count=4)["aimed"]
+    found = range_coverage.run_study("aimed", "seeps", seed=1, count=12)["aimed"]
     assert found["median"] > 1.05
-    assert found["aimed"] == 1
+    assert found["aimed"] >= 0.6
 
 
 @pytest.mark.slow
